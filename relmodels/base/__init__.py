@@ -1,0 +1,1 @@
+"""What every model shares: rows, formulas, Newton's method, bounds and summaries."""
