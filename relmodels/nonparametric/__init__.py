@@ -1,0 +1,1 @@
+"""Estimates of reliability that assume no distribution."""

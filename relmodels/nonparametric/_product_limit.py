@@ -1,0 +1,171 @@
+"""One Kaplan-Meier curve as arrays, with its variances and bounds."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import betaincinv, ndtri
+
+from relmodels.base._errors import Array
+from relmodels.base._lifetimes import Lifetimes, sorted_keys
+
+
+class _Tally:
+    """How many units have a value below, or up to, any age."""
+
+    def __init__(self, values: Array, weights: Array | None) -> None:
+        if weights is None:
+            self.values, self.totals = np.sort(values), np.arange(len(values) + 1.0)
+        else:
+            order = np.argsort(values)
+            self.values, self.totals = values[order], np.r_[0, weights[order].cumsum()]
+
+    def below(self, ages: Array) -> Array:
+        return self.totals[np.searchsorted(self.values, ages, "left")]
+
+    def up_to(self, ages: Array) -> Array:
+        return self.totals[np.searchsorted(self.values, ages, "right")]
+
+
+class ProductLimit:
+    """The curve at each failure time: ``time``, ``at_risk``, ``failures``, ``reliability``."""
+
+    def __init__(self, data: Lifetimes) -> None:
+        self.data = data
+        if data.weights is None and data.entry is None:
+            self._count_plain()
+        else:
+            failed = data.exact & data.informative
+            self.time, inverse = np.unique(data.time[failed], return_inverse=True)
+            self.failures = np.bincount(inverse, data.counts[failed]).astype(float)
+            self.at_risk = self.units_at_risk(self.time)
+        survivors = self.at_risk - self.failures
+        self.reliability = np.cumprod(survivors / self.at_risk)
+        # Where no unit survives the curve is 0, and so is the limit of Greenwood's formula.
+        np.maximum(survivors, 1, out=survivors)
+        survivors *= self.at_risk
+        self.se = np.sqrt(np.cumsum(self.failures / survivors))
+        self.se *= self.reliability
+
+    def _count_plain(self) -> None:
+        """The hot path: one sort, in which failures come before suspensions of the same age."""
+        keys = sorted_keys(self.data.time, self.data.exact)
+        places = np.flatnonzero((keys.astype(np.uint8) & 1) == 0)
+        failed = keys[places]
+        fresh = np.ones(len(failed), dtype=bool)
+        np.not_equal(failed[1:], failed[:-1], out=fresh[1:])
+        if fresh.all():
+            self.failures = np.ones(len(failed))
+        else:
+            starts = np.flatnonzero(fresh)
+            self.failures = np.diff(starts, append=len(failed)).astype(float)
+            failed, places = failed[starts], places[starts]
+        failed >>= np.uint64(1)
+        self.time = failed.view(float)
+        self.at_risk = float(len(keys)) - places
+
+    @cached_property
+    def _exits(self) -> _Tally:
+        return _Tally(self.data.time, self.data.weights)
+
+    @cached_property
+    def _entries(self) -> _Tally | None:
+        return None if self.data.entry is None else _Tally(self.data.entry, self.data.weights)
+
+    @cached_property
+    def last_seen(self) -> float:
+        return float(self.data.time[self.data.informative].max(initial=0))
+
+    def units_at_risk(self, ages: Array) -> Array:
+        """Units watched just before each age."""
+        entered = self._exits.totals[-1]
+        if self._entries is not None:
+            entered = np.where(ages > 0, self._entries.below(ages), self._entries.up_to(ages))
+        return entered - self._exits.below(ages)
+
+    @property
+    def censored(self) -> Array:
+        """Suspensions from each failure time up to, but not including, the next."""
+        return np.diff(self._exits.below(self.time), append=self._exits.totals[-1]) - self.failures
+
+    def step(self, values: Array, ages: Array, before: float) -> Array:
+        return np.r_[before, values][np.searchsorted(self.time, ages, "right")]
+
+    def errors(self, variance: str) -> Array:
+        if variance == "greenwood":
+            return self.se
+        return self.reliability * np.sqrt((1 - self.reliability) / self.at_risk)
+
+    @np.errstate(all="ignore")
+    def limits(self, ages: Array, tail: float, method: str, variance: str) -> Array:
+        """Lower and upper limits on the reliability at each age."""
+        if method == "beta":
+            return self._beta_limits(ages, tail)
+        value = self.reliability
+        margin = ndtri(tail) * self.errors(variance) * [[1], [-1]]
+        if method == "plain":
+            lower, upper = np.clip(value + margin, 0, 1)
+        elif method == "log":
+            lower, upper = np.minimum(value * np.exp(margin / value), 1)
+        else:
+            lower, upper = value ** np.exp(margin / (value * np.log(value)))
+        # At 1 and at 0 the formulas have no width. Reliability never rises, so the neighbouring
+        # step's limit holds there.
+        alive = np.count_nonzero(value)
+        lower[alive:], upper[alive:] = 0, upper[alive - 1] if alive else 1
+        lower = self.step(lower, ages, lower[0] if len(lower) else 0)
+        lower = np.where(ages > self.last_seen, 0, np.where(ages == 0, 1, lower))
+        return np.array([lower, self.step(upper, ages, 1)])
+
+    def _beta_limits(self, ages: Array, tail: float) -> Array:
+        """Fay, Brittain and Proschan's beta product, matched to a beta by two moments."""
+        left = self.at_risk - self.failures + 1
+        log_mean = self.step(np.cumsum(-np.log1p(self.failures / left)), ages, 0)
+        excess = np.log1p(self.failures / (left * (self.at_risk + 2)))
+        log_ratio = self.step(np.cumsum(excess), ages, 0)
+
+        def quantile(log_mean: Array, log_ratio: Array, p: float) -> Array:
+            mean, rest = np.exp(log_mean), -np.expm1(log_mean)
+            size = rest / (mean * np.expm1(log_ratio)) - 1
+            return betaincinv(mean * size, rest * size, p)
+
+        # The lower limit supposes that one more of the units still watched fails at once.
+        failing_now = np.where(
+            self.step(self.time, ages, -1) == ages, self.step(self.failures, ages, 0), 0
+        )
+        watched = self.units_at_risk(ages) - failing_now
+        lower = quantile(
+            log_mean - np.log1p(1 / watched),
+            log_ratio + np.log1p(1 / (watched * (watched + 2))),
+            tail,
+        )
+        lower = np.where(ages == 0, 1, np.where(watched > 0, lower, 0))
+        return np.array(
+            [lower, np.where(log_ratio > 0, quantile(log_mean, log_ratio, 1 - tail), 1)]
+        )
+
+    def quantile(self, fractions: Array) -> Array:
+        ages = first_age(self.time, self.reliability, fractions)
+        return np.where(fractions == 0, 0, np.where(np.isinf(ages), np.nan, ages))
+
+    def quantile_limits(self, fractions: Array, tail: float, method: str, variance: str) -> Array:
+        """The ages at which each limit on the reliability first falls to 1 - p."""
+        # Limits change at failures and just after suspensions; only the beta's at any but the last.
+        seen = self.data.time[self.data.informative & ~self.data.exact]
+        leaving = np.r_[0, np.unique(seen) if method == "beta" else [], self.last_seen]
+        ages = np.r_[self.time, leaving]
+        probes = np.r_[self.time, np.nextafter(leaving, np.inf)]
+        order = np.argsort(probes, kind="stable")
+        limits = self.limits(probes[order], tail, method, variance)
+        return np.array([first_age(ages[order], limit, fractions) for limit in limits])
+
+    def area(self, ages: Array) -> Array:
+        starts, heights = np.r_[0, self.time], np.r_[1, self.reliability]
+        so_far = np.r_[0, np.cumsum(np.diff(starts) * heights[:-1])]
+        step = np.searchsorted(self.time, ages, "right")
+        return so_far[step] + heights[step] * np.where(heights[step] > 0, ages - starts[step], 0)
+
+
+def first_age(ages: Array, curve: Array, fractions: Array) -> Array:
+    # The slack lets a product such as 3/4 * 2/3 count as one half.
+    reached = np.searchsorted(-np.minimum.accumulate(curve), -(1 - fractions) * (1 + 1e-12))
+    return np.r_[ages, np.inf][reached]
