@@ -1,0 +1,181 @@
+"""The likelihood of every location-scale family, with analytic derivatives.
+
+With y the centred and scaled log time, z = a * y - x'g. In theta = (g, a) the log-likelihood of
+censored data is concave (late entry aside), and fixing a quantile or a reliability is linear.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from relmodels.base._basis import Basis
+from relmodels.base._calculus import log1mexp
+from relmodels.base._errors import Array
+from relmodels.base._lifetimes import Lifetimes
+from relmodels.base._likelihood import Likelihood, blocks
+from relmodels.lifetime._location_scale import LocationScale
+from relmodels.lifetime._standard import SmallestExtreme
+
+
+def _row_sums(values: Array, weights: Array | None = None) -> Array:
+    return np.einsum("sn->s", values) if weights is None else np.einsum("sn,sn->s", values, weights)
+
+
+class LocationScaleLikelihood(Likelihood):
+    """``data`` is a stack of samples, which share one design."""
+
+    def __init__(self, family: LocationScale, data: Lifetimes, basis: Basis) -> None:
+        self.family, self.data, self.basis = family, data, basis
+        self.keeps_last_positive = family.shape is None
+        self.size, self.row_count = basis.size + len(family.extra_names), data.time.shape[1]
+        self._exact, self._failed, self.weights = data.exact, data.failed, data.weights
+        idle = ~data.informative
+        # An interval stands at its upper end here; its lower end is kept apart.
+        y = np.log(
+            data.time if data.upper is None else np.where(self._failed, data.failed_by, data.time)
+        )
+        if idle.any():
+            self.weights = np.where(idle, 0.0, data.counts)
+            y[idle] = 0
+        counted = self._failed if self.weights is None else self._failed * self.weights
+        self.failures = counted.sum(axis=1)
+        self.centre = _row_sums(y, counted) / np.maximum(self.failures, 1)
+        if basis.constant is None:
+            self.centre[:] = 0
+        y -= self.centre[:, None]
+        y[idle] = 0
+        if family.shape is None:
+            self.spread = y.max(axis=1) if basis.constant is not None else np.ptp(y, axis=1)
+            self.spread[self.spread < 1e-13] = 1
+        else:
+            self.spread = np.full(len(y), family.sigma())
+        y /= self.spread[:, None]
+        self._y = y
+        self._lower = None if data.upper is None else self._standardise(data.time)
+        self._entry = (
+            None if data.entry is None else self._standardise(np.where(idle, 0, data.entry))
+        )
+
+    def _standardise(self, time: Array) -> Array:
+        return (np.log(time) - self.centre[:, None]) / self.spread[:, None]
+
+    def stretch(self, rest: Sequence[Array], which: Any = 0) -> tuple[Any, Any, Sequence[Array]]:
+        if not len(rest):
+            return self.centre[which], self.spread[which], []
+        sigma = self.spread[which] / rest[0]
+        return self.centre[which], sigma, [self.family.sign * np.log(sigma)]
+
+    def rest(self, extras: Sequence[Array]) -> Sequence[Array]:
+        return [self.spread[0] / self.family.sigma(extra) for extra in extras]
+
+    def plane(self, log_t: Array, z: Any, x: Array, which: Array) -> tuple[Array, Array]:
+        """The normal and level of the plane on which the age ``exp(log_t)`` has the given z."""
+        y = (log_t - self.centre[which]) / self.spread[which]
+        return (np.column_stack([-x, y]), z + 0 * y) if self.keeps_last_positive else (-x, z - y)
+
+    def terms(self, theta: Array, which: Any, rows: slice) -> tuple[Array, Any, Any]:
+        y, p = self.pick(self._y, which, rows), self.basis.size
+        a = theta[:, p:] if self.keeps_last_positive else np.ones((len(theta), 1))
+        index = self.basis.index(theta[:, :p], rows)
+        exact = self.pick(self._exact, which, rows).astype(float)
+        z = a * y
+        z -= index
+        level, by_z, by_zz = self.family.standard.terms(z, exact)
+        # The density of t is that of z times dz/dt = a / (spread * t).
+        spread = self.spread[which, None]
+        level += exact * (np.log(a / spread) - self.centre[which, None] - spread * y)
+        by_za, per_a = by_zz * y, exact / a
+        parts = [level, by_z, by_z * y + per_a, by_zz, by_za, by_za * y - per_a / a]
+        if self._lower is not None:
+            inside = np.broadcast_to(self.pick(self._failed, which, rows) & (exact == 0), z.shape)
+            lower = self.pick(self._lower, which, rows)
+            ends = (np.broadcast_to(x, z.shape)[inside] for x in (a * lower - index, z, lower, y))
+            for part, values in zip(parts, self._interval_terms(*ends), strict=True):
+                part[inside] = values
+        if self._entry is not None:
+            y = self.pick(self._entry, which, rows)
+            late = np.broadcast_to(np.isfinite(y), z.shape)
+            z, y = (a * y - index)[late], np.broadcast_to(y, z.shape)[late]
+            level, by_z, by_zz = self.family.standard.terms(z, np.zeros_like(z))
+            truncation = (level, by_z, by_z * y, by_zz, by_zz * y, by_zz * y * y)
+            for part, values in zip(parts, truncation, strict=True):
+                part[late] -= values
+        level, by_z, by_a, by_zz, by_za, by_aa = parts
+        if not self.keeps_last_positive:
+            return level, [-by_z], [[by_zz]]
+        return level, [-by_z, by_a], [[by_zz, -by_za], [None, by_aa]]
+
+    def _interval_terms(self, z_low: Array, z_high: Array, low: Array, high: Array) -> list[Array]:
+        standard = self.family.standard
+        survival, cdf = standard.log_sf(z_low), standard.log_cdf(z_high)
+        level = np.where(
+            z_low > 0,
+            survival + log1mexp(standard.log_sf(z_high) - survival),
+            cdf + log1mexp(standard.log_cdf(z_low) - cdf),
+        )
+        closed = np.isfinite(low)
+        low, z_low = np.where(closed, low, 0), np.where(closed, z_low, 0)
+        top = np.exp(standard.log_pdf(z_high) - level)
+        bottom = np.where(closed, np.exp(standard.log_pdf(z_low) - level), 0)
+        by_z, by_a = top - bottom, top * high - bottom * low
+        top, bottom = top * standard.slope(z_high), bottom * standard.slope(z_low)
+        by_zz = top - bottom - by_z * by_z
+        by_za = top * high - bottom * low - by_z * by_a
+        return [level, by_z, by_a, by_zz, by_za, top * high**2 - bottom * low**2 - by_a * by_a]
+
+    def start(self) -> Array:
+        """Least squares for the slopes, then the Weibull likelihood equation on what is left."""
+        y, weights, columns = self._y, self.weights, self.basis.columns
+        if self._lower is not None:
+            inside = self._failed & ~self._exact
+            y = np.where(
+                inside, (y + np.where(np.isfinite(self._lower), self._lower, y - 1)) / 2, y
+            )
+        slopes = np.zeros((len(y), self.basis.size))
+        if columns is not None:
+            slopes = y @ columns.T / (columns[0] @ columns[0])
+            y = y - slopes @ columns
+        is_plain = columns is None and self._lower is None and self._entry is None
+        is_exact = is_plain and isinstance(self.family.standard, SmallestExtreme)
+        counted = self._failed if weights is None else self._failed * weights
+        failures = np.maximum(self.failures, 1)
+        typical = 0.0 if is_plain else _row_sums(y, counted) / failures
+        top = y.max(axis=1)
+
+        a = np.ones(len(y))
+        if not self.keeps_last_positive:
+            log_total = _tilted_moments(y, weights, a, top)[0]
+        else:
+            a /= np.maximum(top - typical, 0.05) / 1.5
+            for _ in range(12 if is_exact else 2):
+                log_total, mean, variance = _tilted_moments(y, weights, a, top)
+                # a * (mean - typical) = 1, by Newton's method on the logs of both sides.
+                gap = np.maximum(mean - typical, 0.02 / a)
+                change = a * np.expm1(-np.log(a * gap) / (1 + a * variance / gap))
+                if not is_exact and _ == 1:
+                    break
+                a += change
+                if (abs(change) < 1e-5 * a).all():
+                    log_total += change * (mean + change * variance / 2)
+                    break
+        start = a[:, None] * slopes
+        if self.basis.constant is not None:
+            start += np.multiply.outer(log_total - np.log(failures), self.basis.constant)
+        return np.column_stack([start, a]) if self.keeps_last_positive else start
+
+
+def _tilted_moments(y: Array, weights: Array | None, a: Array, top: Array) -> Sequence[Array]:
+    """log sum(exp(a y)), and the mean and variance of y under those weights."""
+    sums = np.zeros((3, len(y)))
+    for part, rows in blocks(*y.shape):
+        below = y[part, rows] - top[part, None]
+        tilt = np.exp(a[part, None] * below)
+        if weights is not None:
+            tilt *= weights[part, rows]
+        sums[0, part] += _row_sums(tilt)
+        tilt *= below
+        sums[1, part] += _row_sums(tilt)
+        sums[2, part] += _row_sums(tilt, below)
+    mean = sums[1] / sums[0]
+    return np.log(sums[0]) + a * top, mean + top, sums[2] / sums[0] - mean * mean

@@ -1,0 +1,230 @@
+"""The three-parameter Weibull distribution: no failures before ``location``."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from relmodels.base._basis import Basis
+from relmodels.base._calculus import STEP
+from relmodels.base._errors import Array, NoEstimateError
+from relmodels.base._lifetimes import Lifetimes
+from relmodels.base._model import FitSettings
+from relmodels.base._newton import MAXITER, Peak, maximise
+from relmodels.base._profile import Quantity
+from relmodels.lifetime._engine import LocationScaleLikelihood
+from relmodels.lifetime._estimators import climb_all
+from relmodels.lifetime._family import Family
+from relmodels.lifetime._location_scale import WeibullFamily
+from relmodels.lifetime._model import LifetimeModel
+from relmodels.lifetime._numeric import NumericLikelihood
+
+# Where the profile is taken: minus the log of the share of the first failure's age left.
+_DEPTHS = np.r_[0, 0.02, 0.05, 0.1:3:0.15, 3:10:0.5, 10:25:2.0]
+
+
+class _ShiftedWeibull(Family):
+    form = "exp(-((t - location)/scale)^shape) after location, and 1 before"
+
+    def __init__(self, shape: float | None) -> None:
+        self.base = WeibullFamily(shape)
+        self.extra_names = (*self.base.extra_names, "location")
+
+    def log_density(self, t: Array, mu: Any, *extras: Any) -> Array:
+        return np.where(t < extras[-1], -np.inf, self.base.log_density(t - extras[-1], mu, *extras))
+
+    def log_survival(self, t: Array, mu: Any, *extras: Any) -> Array:
+        return self.base.log_survival(np.maximum(t - extras[-1], 0), mu, *extras)
+
+    def log_hazard(self, t: Array, mu: Any, *extras: Any) -> Array:
+        return np.where(t < extras[-1], -np.inf, self.base.log_hazard(t - extras[-1], mu, *extras))
+
+    def earliest(self, mu: Any, *extras: Any) -> Any:
+        return extras[-1]
+
+    def age_at(self, cumulative_hazard: Any, mu: Any, *extras: Any) -> Array:
+        return extras[-1] + self.base.age_at(cumulative_hazard, mu, *extras)
+
+    def mean(self, mu: Any, *extras: Any) -> Array:
+        return extras[-1] + self.base.mean(mu, *extras)
+
+    def variance(self, mu: Any, *extras: Any) -> Array:
+        return self.base.variance(mu, *extras)
+
+    def mode(self, mu: float, *extras: float) -> Any:
+        return extras[-1] + self.base.mode(mu, *extras)
+
+    def natural(self, mu: Any, *extras: Any) -> dict[str, Any]:
+        return {**self.base.natural(mu, *extras), "location": extras[-1]}
+
+    def frozen(self, mu: Any, *extras: Any) -> Any:
+        natural = self.natural(mu, *extras)
+        return stats.weibull_min(natural["shape"], natural["location"], natural["scale"])
+
+    def paper(self, p: Array, mu: float, *extras: float) -> Array:
+        return self.base.paper(p, mu)
+
+    def quantities(self, likelihood: Any, *fitted: float) -> dict[str, Quantity]:
+        """Before the location the hazard is 0, but its bound need not be.
+
+        So the curves are bounded as roots that carry on below 0, nearly linear in the location.
+        """
+        first, power = likelihood.first_failure, 1 / self.base.sigma(*fitted)
+        rate_power, unit = max(power - 1, 1), np.exp(likelihood.centre)
+
+        def signed_root(log_value: Any, degree: float, shift: float = 0.0) -> Any:
+            def link(t: Array, mu: Any, *extras: Any) -> Array:
+                since = t - extras[-1]
+                root = np.exp((log_value(abs(since), mu, *extras) + shift) / degree)
+                return np.where(t > 0, np.arcsinh(np.copysign(root, since)), -np.inf)
+
+            return link
+
+        return super().quantities(likelihood) | {
+            "reliability": Quantity(
+                signed_root(self.base.z, power),
+                lambda psi: np.exp(-(np.sinh(np.maximum(psi, 0)) ** power)),
+                rising=False,
+                at_most=np.inf,
+            ),
+            "hazard": Quantity(
+                signed_root(self.base.log_hazard, rate_power, likelihood.centre),
+                lambda psi: np.sinh(np.maximum(psi, 0)) ** rate_power / unit,
+                at_most=np.inf,
+            ),
+            "location": Quantity(
+                lambda at, mu, *extras: extras[-1] / first + 0 * mu,
+                lambda share: first * np.clip(share, 0, 1),
+            ),
+        }
+
+
+class _ShiftedLikelihood(NumericLikelihood):
+    """The location enters as a depth, so that no step can carry it past the first failure."""
+
+    family: _ShiftedWeibull
+
+    def __init__(self, family: _ShiftedWeibull, data: Lifetimes, basis: Basis) -> None:
+        super().__init__(family, data, basis)
+        self.first_failure = data.failed_by[data.informative].min()
+        self.box = np.array([[-np.inf] * self.size, [np.inf] * self.size])
+        self.box[:, -1] = 0, _DEPTHS[-1]
+        if family.base.shape is None and data.exact.any():
+            self.box[0, 1] = 0  # below a shape of 1 the likelihood is unbounded
+
+    def stretch(self, rest: Sequence[Array], which: Any = 0) -> tuple[Any, Any, Sequence[Array]]:
+        return self.centre, 1.0, [*rest[:-1], -self.first_failure * np.expm1(-rest[-1])]
+
+    def rest(self, extras: Sequence[Array]) -> Sequence[Array]:
+        return [*extras[:-1], -np.log(1 - extras[-1] / self.first_failure)]
+
+    def steps(self, rest: Sequence[Array]) -> Sequence[Any]:
+        shape = np.exp(rest[0]) if len(rest) > 1 else self.family.base.shape or 1.0
+        fine = 4 * STEP / np.maximum(shape, 4)
+        return [fine, STEP, fine] if len(rest) > 1 else [fine, fine]
+
+    def profile(self) -> tuple[Array, Array]:
+        """The two-parameter fit at each depth: theta, and the log-likelihood."""
+        data, params, values = self.data, [], []
+        locations = -self.first_failure * np.expm1(-_DEPTHS)
+        for part in np.array_split(locations, min(len(locations), 1 + len(data.time) // 20_000)):
+
+            def shifted(ages: Array | None, part: Array = part) -> Any:
+                return None if ages is None else np.maximum(ages - part[:, None], 0)
+
+            stack = data[np.tile(np.arange(len(data.time)), (len(part), 1))]
+            stack = replace(
+                stack, time=shifted(data.time), upper=shifted(data.upper), entry=shifted(data.entry)
+            )
+            likelihood = LocationScaleLikelihood(self.family.base, stack, self.basis)
+            peak = climb_all(likelihood)
+            params.append(likelihood.to_params(peak.theta, np.arange(len(part))))
+            values.append(np.where(peak.converged, peak.value, -np.inf))
+        return self.to_theta(np.column_stack([np.vstack(params), locations])), np.concatenate(
+            values
+        )
+
+    def summits(self, start: Array | None, maxiter: int) -> Peak:
+        """Climb from each hump of the profile, its end at a location of 0 included."""
+        theta, values = self.profile()
+        padded = np.r_[-np.inf, values, np.inf]
+        starts = theta[(values > padded[:-2]) & (values >= padded[2:])]
+        starts = starts if start is None else np.vstack([starts, start])
+        box = np.array([[-np.inf] * self.size, [np.inf] * self.size])
+        box[:, -1] = 0, _DEPTHS[-1]
+        return maximise(self.evaluate, starts, maxiter=maxiter, box=box, tolerance=1e-15)
+
+
+def _spacings(data: Lifetimes) -> Lifetimes:
+    """The product of spacings is the likelihood of one unit in each gap between failures."""
+    failed, running = data.exact & data.informative, ~data.exact & data.informative
+    ends, inverse = np.unique(data.time[failed], return_inverse=True)
+    time = np.r_[0, ends, data.time[running]]
+    upper = np.r_[ends, np.full(1 + running.sum(), np.inf)]
+    weights = np.r_[np.bincount(inverse, data.counts[failed]), 1, data.counts[running]]
+    return Lifetimes(time, np.zeros(len(time), dtype=bool), upper, weights=weights)
+
+
+class Weibull3(LifetimeModel):
+    """A Weibull life that begins at ``location``, a failure-free period of 0 or more.
+
+    The likelihood is unbounded as the location nears the first failure, so the fit is its
+    interior maximum. Where there is none, use ``fit(estimator="mps")``. It takes no covariates.
+
+    {parameters}
+    """
+
+    _estimators = ("mle", "mps")
+    _takes_covariates = False
+
+    @classmethod
+    def _make_family(cls, shape: float | None) -> _ShiftedWeibull:
+        return _ShiftedWeibull(shape)
+
+    def _make_likelihood(self, data: Lifetimes, basis: Basis) -> _ShiftedLikelihood:
+        return _ShiftedLikelihood(self._family, data, basis)
+
+    def _has_free_shape(self) -> bool:
+        return self._family.base.shape is None
+
+    def _check_estimate(self) -> None:
+        super()._check_estimate()
+        data = self._data
+        ages = len(np.unique(data.failed_by[data.failed & data.informative]))
+        if ages < self.nparams:
+            raise NoEstimateError(
+                f"Weibull3 needs failures at {self.nparams} or more ages, and "
+                f"{self._rows.response!r} has {ages}. Use Weibull."
+            )
+
+    def _maximum(self, start: Array | None, maxiter: int) -> Peak:
+        self._check_estimate()
+        peak = self._likelihood.summits(start, maxiter)
+        depth = peak.theta[:, -1]
+        interior = peak.is_strict() & (depth > 1e-9) & (depth < _DEPTHS[-1] - 1e-9)
+        if interior.any():
+            return peak[np.array([np.argmax(np.where(interior, peak.value, -np.inf))])]
+        if (peak.converged & (depth <= 1e-9)).any():
+            cause = "it is highest with no failure-free period, so Weibull suits the data"
+        elif peak.iterations >= maxiter:
+            cause = f"the fit did not converge in {maxiter} steps"
+        else:
+            cause = "it keeps rising as the location nears the first failure"
+        raise NoEstimateError(
+            f"The Weibull3 likelihood of {self._rows.response!r} has no interior maximum: {cause}. "
+            'Use fit(estimator="mps"), or Weibull.'
+        )
+
+    @np.errstate(all="ignore")
+    def _estimate(self, settings: FitSettings) -> Array:
+        self._check_plain_data("mps")
+        likelihood = self._make_likelihood(_spacings(self._data), self._basis)
+        peak = likelihood.summits(None, MAXITER)
+        if not peak.converged.any():
+            raise NoEstimateError("The product of spacings has no maximum here. Use Weibull.")
+        best = np.argmax(np.where(peak.converged, peak.value, -np.inf))
+        return likelihood.to_params(
+            np.clip(peak.theta[[best]], [-np.inf] * (self.nparams - 1) + [0], np.inf)
+        )[0]
