@@ -1,0 +1,1 @@
+"""Machines that are repaired and put back to work."""
