@@ -1,0 +1,52 @@
+"""Reliability analysis for statsmodels: lifetimes, failure counts and repairable systems."""
+
+from relmodels import datasets
+from relmodels.base._errors import DataError, NoEstimateError
+from relmodels.base._saving import _restore  # noqa: F401 - saved files name it here
+from relmodels.counts._poisson import Poisson
+from relmodels.lifetime._biweibull import BiWeibull
+from relmodels.lifetime._custom import CustomLifetime
+from relmodels.lifetime._gamma import Gamma
+from relmodels.lifetime._models import Exponential, LogLogistic, LogNormal, Weibull
+from relmodels.lifetime._weibull3 import Weibull3
+from relmodels.nonparametric._empirical import Empirical
+from relmodels.nonparametric._kaplan_meier import KaplanMeier
+from relmodels.repairable._availability import availability
+from relmodels.repairable._mcf import MeanCumulativeFunction
+from relmodels.repairable._processes import HomogeneousProcess, LogLinearProcess, PowerLawProcess
+from relmodels.repairable._trend import trend_test
+from relmodels.reporting._report import report
+from relmodels.reporting._tables import read_table
+from relmodels.studies._groups import fit_groups
+from relmodels.studies._ranking import compare_models
+from relmodels.studies._simulation import compare_estimators
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BiWeibull",
+    "CustomLifetime",
+    "DataError",
+    "Empirical",
+    "Exponential",
+    "Gamma",
+    "HomogeneousProcess",
+    "KaplanMeier",
+    "LogLinearProcess",
+    "LogLogistic",
+    "LogNormal",
+    "MeanCumulativeFunction",
+    "NoEstimateError",
+    "Poisson",
+    "PowerLawProcess",
+    "Weibull",
+    "Weibull3",
+    "availability",
+    "compare_estimators",
+    "compare_models",
+    "datasets",
+    "fit_groups",
+    "read_table",
+    "report",
+    "trend_test",
+]

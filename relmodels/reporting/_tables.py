@@ -1,0 +1,147 @@
+"""A table from a file, as people save them."""
+
+import os
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from relmodels.base._errors import DataError, check_choice, check_count, listed
+from relmodels.reporting._numbers import convert, looks_like_number
+from relmodels.reporting._text_files import decode, read_rows
+from relmodels.reporting._workbooks import read_sheet
+
+MOST_BYTES = 200 * 10**6
+MOST_UNPACKED_BYTES = 500 * 10**6
+_SPACE = " \t\r\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\u061c\u202a\u202b\u202c\ufeff"
+
+
+def _tidy(rows: list[list[Any]]) -> dict[int, list[Any]]:
+    """Rows that hold something, by their number from 1, trimmed and with None in empty cells."""
+    tidy = {}
+    for number, row in enumerate(rows, 1):
+        cells = [(cell.strip(_SPACE) or None) if isinstance(cell, str) else cell for cell in row]
+        while cells and cells[-1] is None:
+            cells.pop()
+        if cells:
+            tidy[number] = cells
+    return tidy
+
+
+def _find_heading(rows: dict[int, list[Any]]) -> int:
+    """The first row of words that names the data's columns: titles above it fill fewer."""
+    top = list(rows.items())[:200]
+    filled = {number: {i for i, cell in enumerate(row) if cell is not None} for number, row in top}
+    numeric = [number for number, row in top if any(map(looks_like_number, row))]
+    width = Counter(len(filled[number]) for number in numeric or filled).most_common(1)[0][0]
+    data = next((number for number in numeric if len(filled[number]) >= width), None)
+    worded = [
+        number for number, _ in top if number not in numeric and len(filled[number]) >= width - 1
+    ]
+    above = [number for number in worded if data is None or number < data]
+    if not above:
+        raise DataError(
+            "No row of column names was found above the data. Add one, or pass its number as "
+            "header (--header)."
+        )
+    widest = max(len(filled[number]) for number in above)
+    candidates = [number for number in above if len(filled[number]) == widest]
+    if data is None or len(candidates) == 1:
+        return candidates[0]
+    if widest == 1 and candidates[-1] - candidates[-2] > 1:
+        return candidates[-1]
+    raise DataError(
+        f"Rows {listed(candidates)} could each hold the column names. Pass the right one as header "
+        "(--header), and delete any row of units."
+    )
+
+
+def read_cells(
+    path: str | os.PathLike[str],
+    sheet: Any,
+    encoding: str | None,
+    sep: str | None,
+    header: int | None,
+) -> tuple[dict[str, pd.Series], str | None]:
+    """Unconverted columns indexed by row number, and the decimal mark that the format implies."""
+    with open(path, "rb") as file:
+        too_big = os.fstat(file.fileno()).st_size > MOST_BYTES
+        content = b"" if too_big else file.read(MOST_BYTES + 1)
+    if too_big or len(content) > MOST_BYTES:
+        raise DataError(
+            f"The file is over {MOST_BYTES // 10**6} MB, the limit. Count identical rows first, or "
+            "read it with pandas."
+        )
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError("The file is an old XLS or a locked workbook. Save it as XLSX or CSV.")
+    is_workbook = content.startswith(b"PK\x03\x04")
+    if is_workbook:
+        rows, likely = _tidy(read_sheet(content, sheet, MOST_UNPACKED_BYTES)), None
+    else:
+        lines, sep = read_rows(decode(content, encoding), sep)
+        rows, likely = _tidy(lines), None if sep == ";" else "."
+    if not rows:
+        raise DataError("The file is empty. It needs a row of column names, and then the data.")
+    if header is not None:
+        check_count("header", header)
+    header = header or _find_heading(rows)
+    if header not in rows:
+        raise DataError(f"Row {header} is empty. header (--header) counts rows from 1.")
+    heading, body = rows[header], {number: row for number, row in rows.items() if number > header}
+    long = (
+        []
+        if is_workbook
+        else [n for n, row in body.items() if len(row) > max(len(heading), len(lines[header - 1]))]
+    )
+    if long:
+        raise DataError(
+            f"Rows {listed(long)} have more cells than there are column names. Quote any cell "
+            "that holds the separator, or pass sep (--sep)."
+        )
+    repeats = [number for number, row in body.items() if row == heading]
+    if repeats:
+        raise DataError(f"Rows {listed(repeats)} repeat the column names. Delete them.")
+    if not body:
+        raise DataError(f"There is no data under the column names in row {header}.")
+    columns, index = {}, pd.Index(list(body), name="row")
+    for place in range(max(len(heading), *map(len, body.values()))):
+        cells = [row[place] if place < len(row) else None for row in body.values()]
+        name = heading[place] if place < len(heading) else None
+        if name is None and all(cell is None for cell in cells):
+            continue
+        name = f"column {place + 1}" if name is None else " ".join(str(name).split())
+        if name in columns:
+            raise DataError(f"Several columns are called {name!r}. Rename all but one.")
+        columns[name] = pd.Series(cells, index, dtype=object)
+    return columns, likely
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV or XLSX file as people save them.
+
+    Title rows, empty rows and stray spaces are passed over. A column that holds only numbers
+    becomes numeric, and any other stays text. Files may be up to 200 MB, and an XLSX may unpack
+    to 500 MB.
+
+    Parameters
+    ----------
+    path : str or path
+    sheet : str or int, optional
+        A name or a position from 0; needed if several sheets hold tables.
+    encoding, sep, decimal : str, optional
+        Found from the file. Where it is ambiguous, the DataError names the one to pass.
+    header : int, optional
+        The row that holds the column names, counted from 1.
+    """
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    cells, likely = read_cells(path, sheet, encoding, sep, header)
+    return pd.DataFrame(convert(cells, decimal, likely)).reset_index(drop=True).infer_objects()

@@ -1,0 +1,114 @@
+"""Delimited text files to rows of cells: the encoding and the separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from relmodels.base._errors import DataError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = "\t;|,\u061b"
+_ARABIC_WORD = re.compile("[\u0621-\u0652]+")
+
+
+def _code_page(content: bytes) -> str:
+    """Western or Arabic Windows text, where only one of them reads as words."""
+    words = set(re.findall(rb"[A-Za-z]*[\xc0-\xff][A-Za-z\x98\xc0-\xff]*", content[:1_000_000]))
+    foreign = [word for word in words if len(word) > 2 and not re.search(rb"[A-Za-z]", word)]
+    if not foreign and not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}", content):
+        if all(
+            re.search(rb"[A-Za-z]", word) or word in (b"\xe0", b"\xd7", b"\xd8") for word in words
+        ):
+            return "cp1252"
+    # Cyrillic, Greek and Hebrew use the same bytes; the article "al" marks Arabic out.
+    elif all(_ARABIC_WORD.fullmatch(word.decode("cp1256")) for word in foreign) and any(
+        word.startswith(b"\xc7\xe1") or word.endswith(b"\xc9") for word in foreign
+    ):
+        return "cp1256"
+    raise DataError(
+        "The file is not UTF-8, and its code page is not clear. Pass encoding (--encoding), such "
+        "as cp1256 for Arabic, cp1252 for Western European or cp1251 for Cyrillic."
+    )
+
+
+def decode(content: bytes, encoding: str | None) -> str:
+    if encoding is None:
+        encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and content[:4000].count(0) > len(content[:4000]) / 8:
+        encoding = (
+            "utf-16-le" if content[1:4000:2].count(0) > content[:4000:2].count(0) else "utf-16-be"
+        )
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise DataError(
+            f"There is no encoding {encoding!r}. Try utf-8, utf-16 or cp1256."
+        ) from None
+    except UnicodeError:
+        if encoding is not None:
+            raise DataError(
+                f"The file is not valid {encoding}. Pass the right encoding (--encoding)."
+            ) from None
+        text = None
+    if "\0" in (text if text is not None else content.decode("latin-1")):
+        raise DataError("The file is not text. Save it as CSV or XLSX.")
+    text = content.decode(_code_page(content)) if text is None else text
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _reader(text: str, separator: str, strict: bool = False) -> "csv._reader":  # type: ignore[name-defined]
+    return csv.reader(
+        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict
+    )
+
+
+def _separator(text: str) -> str | None:
+    """The one that gives most rows the same width, and a heading as wide. None for one column."""
+    sample, best, best_score = text[:200_000], None, 0.0
+    for separator in _SEPARATORS:
+        rows = [row for row in islice(_reader(sample, separator), 500) if any(row)]
+        wide = [row for row in rows if len(row) > 1]
+        if not wide:
+            continue
+        width, score = Counter(map(len, wide)).most_common(1)[0]
+        heading = next(row for row in wide if len(row) == width)
+        if separator == "," and all(re.fullmatch(r"[\d\s.+-]*", cell) for cell in heading):
+            continue  # one column of numbers with commas in them
+        # Decimal commas split rows evenly too, so the comma must win clearly.
+        score *= 0.8 if separator == "," else 1
+        if score > best_score and 3 * len(wide) > len(rows):
+            best, best_score = separator, score
+    return best
+
+
+def read_rows(text: str, separator: str | None) -> tuple[list[list[str]], str | None]:
+    """The cells of each line, and the separator that was used."""
+    declared = re.match(r'"?sep=(.)"?\r?\n', text, re.I)
+    if declared:
+        separator, text = separator or declared[1], "\n" + text[declared.end() :]
+    separator = "\t" if separator in ("tab", r"\t") else separator
+    if separator is not None and len(separator) != 1:
+        raise DataError(f"sep (--sep) must be one character, or tab; got {separator!r}.")
+    try:
+        separator = separator or _separator(text)
+        # Spaces after a closing quote are harmless, but a quote left open swallows the next rows.
+        tidy = (
+            re.sub(rf'" +(?=[{re.escape(separator or ",")}\r\n]|$)', '"', text)
+            if '" ' in text
+            else text
+        )
+        reader = _reader(tidy, separator or "\x1f", strict=True)
+        return list(reader), separator
+    except csv.Error as error:
+        raise DataError(
+            f"The file cannot be split into cells ({error}). Look for a stray quotation mark."
+        ) from None

@@ -1,0 +1,70 @@
+"""XLSX workbooks to rows of cells."""
+
+import io
+import warnings
+import zipfile
+from typing import Any
+
+from relmodels.base._errors import DataError, listed
+
+MOST_CELLS = 50_000_000
+
+
+def _cells(sheet: Any) -> list[list[Any]]:
+    sheet.reset_dimensions()  # some programs record a wrong size
+    rows, count = [], 0
+    for row in sheet.iter_rows(values_only=True):
+        rows.append(list(row))
+        count += len(row) + 10
+        if count > MOST_CELLS:
+            raise DataError(
+                f"The sheet has over {MOST_CELLS:,} cells. Delete unused rows and columns."
+            )
+    return rows
+
+
+def read_sheet(content: bytes, sheet: str | int | None, most_bytes: int) -> list[list[Any]]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise ImportError(
+            "XLSX files need openpyxl. Install it, or relmodels with its report extra."
+        ) from None
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > most_bytes:
+                raise DataError(
+                    f"The workbook unpacks to over {most_bytes // 10**6} MB, the limit. Save the "
+                    "columns that you need as CSV."
+                )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about styles, which do not matter here
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {each.title: each for each in book.worksheets}
+            if sheet is None:
+                shown = [name for name, each in sheets.items() if each.sheet_state == "visible"]
+                filled = [name for name in shown if _has_table(sheets[name])] or shown[:1]
+                if len(filled) > 1:
+                    raise DataError(
+                        f"The workbook has tables on {listed(filled, most=20)}. Choose with sheet (--sheet)."
+                    )
+                sheet = filled[0]
+            elif isinstance(sheet, int) and 0 <= sheet < len(sheets):
+                sheet = list(sheets)[sheet]
+            if sheet not in sheets:
+                raise DataError(
+                    f"There is no sheet {sheet!r}. The sheets are: {listed(sheets, most=20)}."
+                )
+            return _cells(sheets[sheet])
+    except DataError:
+        raise
+    except Exception as error:  # a damaged archive can fail in any part of the parser
+        raise DataError(
+            f"The file is not a readable XLSX workbook ({error}). Save it again as XLSX or CSV."
+        ) from None
+
+
+def _has_table(sheet: Any) -> bool:
+    sheet.reset_dimensions()
+    rows = sheet.iter_rows(max_row=200, values_only=True)
+    return sum(any(cell is not None for cell in row) for row in rows) > 1

@@ -1,0 +1,1 @@
+"""Many fits at once: rank models, simulate estimators, fit groups."""

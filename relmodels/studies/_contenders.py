@@ -1,0 +1,247 @@
+"""The estimators in a simulation, each applied to a whole stack of samples at once.
+
+A contender maps samples and points to its curves, a row a sample, and its natural parameters.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special, stats
+
+from relmodels.base._basis import Basis
+from relmodels.base._bounds import Estimates
+from relmodels.base._errors import (
+    Array,
+    DataError,
+    NoEstimateError,
+    check_choice,
+    check_positive,
+    listed,
+)
+from relmodels.base._lifetimes import Lifetimes
+from relmodels.base._model import FitSettings
+from relmodels.base._newton import MAXITER, invert, maximise
+from relmodels.base._profile import Targets
+from relmodels.base._shrinkage import check_weight, shrink
+from relmodels.counts._likelihood import PoissonLikelihood
+from relmodels.counts._poisson import check_prior
+from relmodels.lifetime._engine import LocationScaleLikelihood
+from relmodels.lifetime._estimators import RANK_REGRESSIONS, climb_all
+from relmodels.lifetime._location_scale import LocationScale
+from relmodels.lifetime._methods import ESTIMATOR_NAMES, check_estimator, curve_of, estimate
+from relmodels.nonparametric._ranks import EMPIRICAL, NEED_COMPLETE, empirical_curve
+from relmodels.studies._ranking import lifetime_class
+
+Outcome: TypeAlias = tuple[Array, dict[str, Array]]
+Contender: TypeAlias = Callable[[Any, Array], Outcome]
+
+_MODELS = {"expon": "Exponential", "lognorm": "LogNormal", "fisk": "LogLogistic", "gamma": "Gamma"}
+
+
+@dataclass
+class Truth:
+    """A frozen scipy distribution, with the model that it belongs to and its parameters."""
+
+    distribution: Any
+
+    def __post_init__(self) -> None:
+        family = getattr(self.distribution, "dist", None)
+        self.is_counts = getattr(family, "name", "") == "poisson"
+        if not (self.is_counts or isinstance(family, stats.rv_continuous)):
+            raise TypeError(
+                "truth must be a frozen scipy distribution of lifetimes, such as "
+                "stats.weibull_min(2, scale=100), or stats.poisson(rate)."
+            )
+        start = self.distribution.support()[0]
+        if not start >= 0:
+            raise ValueError("truth must have valid parameters, and no lifetimes below 0.")
+        assert family is not None
+        self.model = _MODELS.get(family.name, "Weibull")
+        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        given = {
+            "scale": 1.0,
+            **dict(zip(names, self.distribution.args, strict=False)),
+            **self.distribution.kwds,
+        }
+        shape, scale = given.get(names[0]), given["scale"]
+        known = {
+            "poisson": {"rate": shape},
+            "expon": {"shape": 1.0, "scale": scale, "rate": 1 / scale},
+            "lognorm": {"mu": np.log(scale), "sigma": shape},
+            **{name: {"shape": shape, "scale": scale} for name in ("weibull_min", "fisk", "gamma")},
+        }
+        self.parameters = known.get(family.name, {}) if start == 0 else {}
+
+    def curve(self, at: Array) -> Array:
+        return self.distribution.cdf(at) if self.is_counts else self.distribution.sf(at)
+
+    def shares_parameters_with(self, model: str) -> bool:
+        return model == self.model or {model, self.model} == {"Weibull", "Exponential"}
+
+
+def _natural(family: Any, params: Array, wanted: bool) -> dict[str, Array]:
+    natural = family.natural(*params.T) if wanted else {}
+    return {name: value for name, value in natural.items() if np.ndim(value)}
+
+
+def _parametric(
+    family: Any, name: str, scored: bool, options: dict[str, Any], data: Lifetimes, at: Array
+) -> Outcome:
+    params = estimate(family, data, Basis(), name, **options)
+    curves = np.exp(curve_of(family, data, name).log_survival(at, *params.T[:, :, None]))
+    return curves + 0 * params[:, :1], _natural(family, params, scored)
+
+
+def _shrunk(family: Any, prior: Any, weight: float | None, data: Lifetimes, at: Array) -> Outcome:
+    likelihood = LocationScaleLikelihood(family, data, Basis())
+    peak = climb_all(likelihood)
+    which = np.repeat(np.arange(len(at)), at.shape[1])
+    quantity = family.quantities(likelihood)["reliability"]
+    targets = Targets(likelihood, quantity, which, np.ones((at.size, 1)), at.ravel())
+    found = Estimates(
+        targets, np.where(peak.converged[:, None], peak.theta, np.nan), invert(-peak.hessian)
+    )
+    guess = prior.sf(at) if hasattr(prior, "sf") else prior.reliability(at)
+    return shrink(found.value.reshape(at.shape), found.se.reshape(at.shape), guess, weight)[0], {}
+
+
+def _empirical(name: str, data: Lifetimes, at: Array) -> Outcome:
+    """The samples come in order."""
+    steps = np.column_stack([np.ones(len(at)), empirical_curve(data, name)])
+    return np.take_along_axis(steps, _count_up_to(data.time, at), axis=1), {}
+
+
+def _count_up_to(values: Array, at: Array) -> Array:
+    """How many of each row's sorted values are at most each of its points."""
+    if at.shape[1] <= 32:
+        return np.stack([(values <= point[:, None]).sum(axis=1) for point in at.T], axis=1)
+    return np.array(
+        [np.searchsorted(row, points, "right") for row, points in zip(values, at, strict=True)]
+    )
+
+
+def _one_by_one(function: Callable[..., Any], data: Any, at: Array) -> Outcome:
+    """A user's function. Only our two refusals count as failed fits; other errors are bugs."""
+    curves, is_counts = np.full(at.shape, np.nan), isinstance(data, np.ndarray)
+    for number, points in enumerate(at):
+        sample = (
+            [data[number].astype(int)]
+            if is_counts
+            else [data.time[number].copy(), data.exact[number].copy()]
+        )
+        try:
+            fit = function(*sample)
+        except (DataError, NoEstimateError):
+            continue
+        if is_counts and hasattr(fit, "reliability"):
+            curves[number] = [fit.reliability(1, k=k) for k in points]
+        else:
+            curve = getattr(fit, "reliability", getattr(fit, "cdf" if is_counts else "sf", fit))
+            if not callable(curve):
+                raise TypeError(
+                    "An estimator function must return fitted results, a frozen scipy "
+                    f"distribution or a function of t; got {type(fit).__name__}."
+                )
+            curves[number] = curve(points)
+    return curves, {}
+
+
+def _single_fit(model: Any, shape: Any, name: str, time: Array, status: Array) -> Any:
+    lifetimes = model(time, status=status, shape=shape)
+    return lifetimes._fit(FitSettings(name), None, "newton", MAXITER)
+
+
+def _counts(name: str, prior: Any, weight: float | None, counts: Array, k: Array) -> Outcome:
+    n, rate = counts.shape[1], counts.mean(axis=1, keepdims=True)
+    if name == "empirical":
+        return _count_up_to(np.sort(counts, axis=1), k) / n, {}
+    if name == "bayes":
+        shape, exposure = prior[0] + n * rate, prior[1] + n
+        return stats.nbinom.cdf(k, shape, exposure / (exposure + 1)), {
+            "rate": shape[:, 0] / exposure
+        }
+    if name == "shrink":
+        se = stats.poisson.pmf(k, rate) * np.sqrt(rate / n)
+        return shrink(special.pdtr(k, rate), se, special.pdtr(k, prior), weight)[0], {}
+    if name == "regression":
+        basis = Basis(np.column_stack([np.ones(n), np.arange(n)]), ("const", "period"))
+        likelihood = PoissonLikelihood(counts, None, None, basis)
+        peak = maximise(likelihood.evaluate, likelihood.start())
+        rate = np.where(
+            peak.is_strict()[:, None], np.exp(basis.index(peak.theta, slice(-1, None))), np.nan
+        )
+    return special.pdtr(k, rate), {"rate": rate[:, 0]}
+
+
+def _count_contender(name: str, options: dict[str, Any]) -> Contender:
+    check_choice(
+        "An estimator for counts", name, ("mle", "regression", "shrink", "bayes", "empirical")
+    )
+    prior = options.pop("prior", None) if name in ("bayes", "shrink") else None
+    weight = options.pop("weight", None) if name == "shrink" else None
+    check_weight(weight)
+    if name == "shrink":
+        prior = prior.rate() if hasattr(prior, "rate") else prior
+        check_positive('The prior rate of "shrink"', prior)
+    return partial(_counts, name, check_prior(prior) if name == "bayes" else prior, weight)
+
+
+def _lifetime_contender(
+    name: str, options: dict[str, Any], truth: Truth, censored: bool
+) -> Contender:
+    check_choice("An estimator for lifetimes", name, (*ESTIMATOR_NAMES, "shrink", *EMPIRICAL))
+    if censored and name in (*NEED_COMPLETE, "moments"):
+        raise ValueError(f"{name!r} needs complete data. Leave it out, or the censoring.")
+    if name in EMPIRICAL:
+        return partial(_empirical, name)
+    model = lifetime_class(options.pop("model", "Weibull3" if name == "mps" else truth.model))
+    shape = options.pop("shape", None)
+    family = model._make_family(shape=shape)
+    if name == "shrink" and isinstance(family, LocationScale):
+        prior, weight = options.pop("prior", None), options.pop("weight", None)
+        check_weight(weight)
+        if not (hasattr(prior, "sf") or hasattr(prior, "reliability")):
+            raise ValueError('"shrink" needs a prior: earlier results or a frozen distribution.')
+        return partial(_shrunk, family, prior, weight)
+    if not isinstance(family, LocationScale):
+        check_choice(f"An estimator for {model.__name__}", name, model._estimators)
+        return partial(_one_by_one, partial(_single_fit, model, shape, name))
+    check_estimator(family, name)
+    ranks = options.pop("ranks", "bernard") if name in RANK_REGRESSIONS else "bernard"
+    check_choice("ranks", ranks, ("bernard", "exact"))
+    return partial(
+        _parametric, family, name, truth.shares_parameters_with(model.__name__), {"ranks": ranks}
+    )
+
+
+def contenders(estimators: Any, truth: Truth, censored: bool) -> dict[str, Contender]:
+    """Each estimator by its label."""
+    if isinstance(estimators, Mapping):
+        labelled = list(estimators.items())
+    else:
+        specs = (
+            [estimators]
+            if isinstance(estimators, str) or callable(estimators)
+            else list(estimators)
+        )
+        labelled = [
+            (getattr(x, "__name__", x[0] if isinstance(x, tuple) else str(x)), x) for x in specs
+        ]
+    if not labelled or len(dict(labelled)) < len(labelled):
+        raise ValueError("Give one or more estimators. To use one twice, label them in a dict.")
+    found: dict[str, Contender] = {}
+    for label, spec in labelled:
+        name, options = (spec[0], dict(spec[1])) if isinstance(spec, tuple) else (spec, {})
+        if callable(name):
+            found[label] = partial(_one_by_one, partial(name, **options))
+            continue
+        if truth.is_counts:
+            found[label] = _count_contender(name, options)
+        else:
+            found[label] = _lifetime_contender(name, options, truth, censored)
+        if options:
+            raise TypeError(f"The estimator {name!r} takes no option {listed(options)}.")
+    return found
