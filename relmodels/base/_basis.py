@@ -7,6 +7,7 @@ import numpy as np
 from relmodels.base._errors import Array, DataError, listed
 
 _BLOCK = 4096
+_ONE: Array = np.broadcast_to(1.0, (1, 1))
 
 
 class Basis:
@@ -24,8 +25,8 @@ class Basis:
     ) -> None:
         self.size = 1 if exog is None else exog.shape[1]
         self.columns: Array | None = None
-        self.constant: Array | None = np.ones(1)
-        self.to_coefficients = self.from_coefficients = self._whiten = np.ones((1, 1))
+        self.constant: Array | None = _ONE[0]
+        self.to_coefficients = self.from_coefficients = self._whiten = _ONE
         self._intercept, self._centre = 0, np.zeros(self.size)
         if exog is not None:
             self._orthogonalise(exog, names, None if used is None or used.all() else used)

@@ -12,6 +12,10 @@ from relmodels.base._errors import Array, check_choice, check_fraction
 from relmodels.base._newton import Peak
 from relmodels.base._profile import Correction, Quantity, Targets, likelihood_limits
 
+# r* expands about a regular maximum. It turns erratic when the likelihood levels off within about
+# this many standard errors beyond the bound.
+_EDGE_MARGIN = 0.6
+
 
 def tail_area(alpha: float, side: str) -> float:
     check_fraction("alpha", alpha)
@@ -56,7 +60,6 @@ class Estimates:
         wanted = np.array([side != "upper", side != "lower"])
         wanted = wanted if self.targets.quantity.rising else wanted[::-1]
         limits = np.array([self.psi, self.psi])
-        corrected = np.full(len(self.psi), correction is not None)
 
         def solve(points: Array, correction: Correction | None) -> None:
             ends, points = np.nonzero(wanted[:, None] & points)
@@ -67,10 +70,18 @@ class Estimates:
                     self.targets[points], peak, psi, se, critical, correction
                 )
 
-        solve(self.psi_se > 0, correction)
+        with np.errstate(all="ignore"):
+            fall = peak.value - self.targets.likelihood.value_at_edge()
+        edge = np.sqrt(2 * np.maximum(fall, 0))[self.targets.which]
+        corrected = np.zeros(len(self.psi), dtype=bool)
         if correction is not None:
-            corrected = ~np.isnan(limits).any(axis=0)
-            solve(~corrected & (self.psi_se > 0), None)
+            corrected = correction.defined[self.targets.which] & (edge > _EDGE_MARGIN - ndtri(tail))
+            solve(corrected & (self.psi_se > 0), correction)
+            corrected &= ~np.isnan(limits).any(axis=0)
+        solve(~corrected & (self.psi_se > 0), None)
+        at_edge = self.targets.quantity.at_edge
+        if np.isinf(at_edge):
+            limits[int(at_edge > 0), (edge < -ndtri(tail)) & (self.psi_se > 0)] = at_edge
         # Where no crossing can be found, claim nothing.
         limits = np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
         return self._natural(limits), corrected
@@ -81,6 +92,20 @@ def limits_at(quantity: Quantity, at: Array, predictors: Sequence[Any], *extras:
     """The limits of a quantity that moves one way with the linear predictor, from that one's."""
     ends = [quantity.link(at, np.asarray(end, dtype=float), *extras) for end in predictors]
     return np.sort(quantity.inverse(np.array(np.broadcast_arrays(*ends, at)[:2])), axis=0)
+
+
+def monotone(limits: Array, at: Array, falling: bool) -> Array:
+    """Widen a band, a row for each curve, wherever it turns back.
+
+    Only a likelihood that is nearly flat, as with late entry, makes it do so.
+    """
+    order = np.argsort(-at if falling else at)
+    lower, upper = limits.reshape(2, -1, len(at))[:, :, order]
+    lower, upper = (
+        np.minimum.accumulate(lower[:, ::-1], 1)[:, ::-1],
+        np.maximum.accumulate(upper, 1),
+    )
+    return np.array([lower, upper])[:, :, np.argsort(order)].reshape(2, -1)
 
 
 def open_ends(limits: Array, side: str, extremes: Sequence[float]) -> Array:

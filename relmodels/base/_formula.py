@@ -174,8 +174,13 @@ class Encoding(Saved):
             raise DataError(f"The formula cannot be computed: {error}") from None
 
     def matrix(self, frame: pd.DataFrame) -> Array:
-        if self.info.column_names == ["Intercept"]:
-            return np.ones((len(frame), 1))
+        names = self.info.column_names
+        if names == self.info.term_names and all(
+            (name in frame and frame[name].dtype.kind in "if") != (name == "Intercept")
+            for name in names
+        ):
+            # Plain numeric columns need no encoding, and patsy is slow to copy them.
+            return np.array([frame.get(name, np.ones(len(frame))) for name in names], float).T
         try:
             with np.errstate(all="ignore"):
                 built = patsy.build_design_matrices([self.info], frame, NA_action=_KEEP_ROWS)

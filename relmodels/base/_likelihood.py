@@ -57,6 +57,10 @@ class Likelihood(ABC):
         """Our coordinates for the public parameters that follow the coefficients."""
         return extras
 
+    def value_at_edge(self) -> Any:
+        """The log-likelihood that each data set tends to where the parameters run off."""
+        return -np.inf
+
     def steps(self, rest: Sequence[Array]) -> Sequence[Any]:
         """Steps for numerical derivatives by the linear predictor and the rest."""
         relative = [STEP * rest[-1]] if self.keeps_last_positive else []
@@ -112,20 +116,16 @@ class Likelihood(ABC):
         return peak
 
     def to_params(self, theta: Array, which: Any = 0) -> Array:
-        p = self.basis.size
-        shift, factor, extras = self.stretch(theta.T[p:], which)
-        coefficients = (theta.T[:p] * factor).T
-        if self.basis.constant is not None:
-            coefficients = coefficients + np.multiply.outer(shift, self.basis.constant)
-        params = np.empty_like(theta)
-        params[:, :p] = coefficients @ self.basis.to_coefficients.T
-        for column, extra in enumerate(extras, p):
-            params[:, column] = extra
-        return params
+        basis, p = self.basis, self.basis.size
+        shift, factor, extras = self.stretch(list(theta.T[p:]), which)
+        coefficients = theta.T[:p] * factor
+        if basis.constant is not None:
+            coefficients += basis.constant[:, None] * shift
+        return np.array([*(basis.to_coefficients @ coefficients), *extras]).T
 
     def to_theta(self, params: Array) -> Array:
         p = self.basis.size
-        rest = self.rest(params.T[p:])
+        rest = self.rest(list(params.T[p:]))
         shift, factor, _ = self.stretch(rest)
         coefficients = params[:, :p] @ self.basis.from_coefficients.T
         if self.basis.constant is not None:

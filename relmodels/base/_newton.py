@@ -31,8 +31,14 @@ class Peak:
 
     def is_strict(self) -> Array:
         """Converged, and curved downward in every direction: not a saddle or a plateau."""
-        curvature = np.linalg.eigvalsh(np.where(self.converged[:, None, None], -self.hessian, 0))
-        return curvature[:, 0] > np.maximum(1e-9, 1e-14 * curvature[:, -1])
+        if self.hessian.shape[1] == 2:
+            (first, cross), (_, second) = self.hessian.T
+            middle, radius = (first + second) / -2, np.hypot((first - second) / 2, cross)
+            least, most = middle - radius, middle + radius
+        else:
+            known = np.where(self.converged[:, None, None], -self.hessian, 0)
+            least, most = np.linalg.eigvalsh(known)[:, [0, -1]].T
+        return self.converged & (least > np.maximum(1e-9, 1e-14 * most))
 
 
 def ascent(gradient: Array, hessian: Array) -> Array:
@@ -131,10 +137,13 @@ def maximise(
         settled = (gain < tolerance) | ((gain < 1e-9) & (gain >= last_gain))
         stop = settled | (share < 1e-9) | (peak.iterations >= maxiter)
         if stop.any():
-            ended = active[stop]
             # A likelihood that levels off at infinity has tiny gains too, but long steps.
-            peak.converged[ended] = arrived = (settled & (length < 1e-3))[stop]
-            peak.theta[ended] = theta[stop] + np.where(arrived[:, None], step[stop], 0)
+            arrived = settled & (length < 1e-3)
+            final = theta + np.where(arrived[:, None], step, 0)
+            if len(active) == count and stop.all():
+                return Peak(final, value, gradient, hessian, arrived, peak.iterations)
+            ended = active[stop]
+            peak.converged[ended], peak.theta[ended] = arrived[stop], final[stop]
             peak.value[ended], peak.gradient[ended] = value[stop], gradient[stop]
             peak.hessian[ended] = hessian[stop]
             if len(ended) == len(active):

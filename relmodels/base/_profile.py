@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,11 +11,15 @@ from relmodels.base._errors import Array
 from relmodels.base._likelihood import Likelihood
 from relmodels.base._newton import Derivatives, Peak, ascent, maximise, tangents
 
-# log |q| of r* = r + log(q / r) / r, from a constrained peak, its tangent axes and its data set.
-Correction: TypeAlias = Callable[[Peak, Array, Array], Array]
-
 _NEAR = 0.05  # r* is 0/0 at the estimate: within this many standard errors it is interpolated
 _STIFFNESS = 10.0
+
+
+class Correction(Protocol):
+    defined: Array  # for each data set
+
+    def __call__(self, peak: Peak, axes: Array, which: Array) -> Array:
+        """log |q| of r* = r + log(q / r) / r, at constrained peaks with these tangent axes."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Quantity:
     rising: bool = True
     plane: Callable[[Array, Array, Array, Array], tuple[Array, Array]] | None = None
     at_most: float | None = None  # the largest ``at``; None if it takes none
+    at_edge: float = np.nan  # the working value's limit at the likelihood's edge, if known
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relmodels.base._bounds import Estimates, bounds_table, open_ends, tail_area
+from relmodels.base._bounds import Estimates, bounds_table, monotone, open_ends, tail_area
 from relmodels.base._columns import Source
 from relmodels.base._contract import StatsmodelsResults
 from relmodels.base._errors import (
@@ -200,6 +200,8 @@ class Results(StatsmodelsResults):
         targets = self._targets(quantity, design, points)
         design = np.repeat(design, len(points), axis=0)
         value, se, limits, used = self._limits(which, targets, design, tail, side, method)
+        if which in ("reliability", "quantile") and len(points) > 1 and method != "wald":
+            limits = monotone(limits, points, falling=which == "reliability")
         with np.errstate(all="ignore"):
             limits = open_ends(limits, side, np.sort(quantity.inverse(np.array([-np.inf, np.inf]))))
 

@@ -14,12 +14,9 @@ from relmodels.base._calculus import log1mexp
 from relmodels.base._errors import Array
 from relmodels.base._lifetimes import Lifetimes
 from relmodels.base._likelihood import Likelihood, blocks
+from relmodels.base._newton import Derivatives
 from relmodels.lifetime._location_scale import LocationScale
 from relmodels.lifetime._standard import SmallestExtreme
-
-
-def _row_sums(values: Array, weights: Array | None = None) -> Array:
-    return np.einsum("sn->s", values) if weights is None else np.einsum("sn,sn->s", values, weights)
 
 
 class LocationScaleLikelihood(Likelihood):
@@ -30,21 +27,28 @@ class LocationScaleLikelihood(Likelihood):
         self.keeps_last_positive = family.shape is None
         self.size, self.row_count = basis.size + len(family.extra_names), data.time.shape[1]
         self._exact, self._failed, self.weights = data.exact, data.failed, data.weights
+        self._is_plain_weibull = (
+            isinstance(family.standard, SmallestExtreme)
+            and self.keeps_last_positive
+            and all(part is None for part in (basis.columns, data.upper, data.entry))
+        )
         idle = ~data.informative
         # An interval stands at its upper end here; its lower end is kept apart.
         y = np.log(
             data.time if data.upper is None else np.where(self._failed, data.failed_by, data.time)
         )
-        if idle.any():
-            self.weights = np.where(idle, 0.0, data.counts)
+        has_idle = idle.any()
+        if has_idle:
+            self.weights, self._failed = np.where(idle, 0.0, data.counts), self._failed & ~idle
             y[idle] = 0
         counted = self._failed if self.weights is None else self._failed * self.weights
         self.failures = counted.sum(axis=1)
-        self.centre = _row_sums(y, counted) / np.maximum(self.failures, 1)
+        self.centre = np.einsum("sn,sn->s", y, counted) / np.maximum(self.failures, 1)
         if basis.constant is None:
             self.centre[:] = 0
         y -= self.centre[:, None]
-        y[idle] = 0
+        if has_idle:
+            y[idle] = 0
         if family.shape is None:
             self.spread = y.max(axis=1) if basis.constant is not None else np.ptp(y, axis=1)
             self.spread[self.spread < 1e-13] = 1
@@ -73,6 +77,41 @@ class LocationScaleLikelihood(Likelihood):
         """The normal and level of the plane on which the age ``exp(log_t)`` has the given z."""
         y = (log_t - self.centre[which]) / self.spread[which]
         return (np.column_stack([-x, y]), z + 0 * y) if self.keeps_last_positive else (-x, z - y)
+
+    def value_at_edge(self) -> Any:
+        """If every unit entered late, the scale can fall to 0 while the hazard tends to c / t."""
+        data, r = self.data, self.failures
+        is_plain = self.basis.columns is None and data.upper is None and self.keeps_last_positive
+        if data.entry is None or not is_plain:
+            return -np.inf
+        exposure = np.where(data.informative, data.counts * np.log(data.time / data.entry), 0)
+        return r * (np.log(r / exposure.sum(axis=1)) - 1 - self.centre)
+
+    def evaluate(self, theta: Array, which: Array) -> Derivatives:
+        if not self._is_plain_weibull:
+            return super().evaluate(theta, which)
+        # The hot path. The failures' y sum to 0, so three sums of exp(z) give everything.
+        g, a, r = theta[:, 0], theta[:, 1], self.failures[which]
+        total, first, second = _tilted_sums(self._y, self.weights, which, a, g)
+        derivatives = np.array(
+            [total - r, r / a - first, -total, first, first, -r / a**2 - second]
+        ).T
+        value = r * (np.log(a / self.spread[which]) - g - self.centre[which]) - total
+        return value, derivatives[:, :2], derivatives[:, 2:].reshape(-1, 2, 2)
+
+    def row_scores(self, theta: Array, which: Array, rows: slice) -> tuple[Array, Array]:
+        if not self._is_plain_weibull:
+            return super().row_scores(theta, which, rows)
+        y, exact = (
+            self.pick(self._y, which, rows),
+            self.pick(self._exact, which, rows).astype(float),
+        )
+        g, a, spread = theta[:, :1], theta[:, 1:], self.spread[which, None]
+        hazard = np.exp(a * y - g)
+        level = exact * ((a - spread) * y + (np.log(a / spread) - g - self.centre[which, None]))
+        scores = np.empty((2, *hazard.shape))
+        np.subtract(exact / a, np.subtract(hazard, exact, out=scores[0]) * y, out=scores[1])
+        return level - hazard, scores.swapaxes(0, 1)
 
     def terms(self, theta: Array, which: Any, rows: slice) -> tuple[Array, Any, Any]:
         y, p = self.pick(self._y, which, rows), self.basis.size
@@ -127,55 +166,57 @@ class LocationScaleLikelihood(Likelihood):
     def start(self) -> Array:
         """Least squares for the slopes, then the Weibull likelihood equation on what is left."""
         y, weights, columns = self._y, self.weights, self.basis.columns
+        failures, everyone = np.maximum(self.failures, 1), np.arange(len(y))
         if self._lower is not None:
-            inside = self._failed & ~self._exact
-            y = np.where(
-                inside, (y + np.where(np.isfinite(self._lower), self._lower, y - 1)) / 2, y
-            )
+            middle = (y + np.where(np.isfinite(self._lower), self._lower, y - 1)) / 2
+            y = np.where(self._failed & ~self._exact, middle, y)
         slopes = np.zeros((len(y), self.basis.size))
         if columns is not None:
             slopes = y @ columns.T / (columns[0] @ columns[0])
             y = y - slopes @ columns
-        is_plain = columns is None and self._lower is None and self._entry is None
-        is_exact = is_plain and isinstance(self.family.standard, SmallestExtreme)
-        counted = self._failed if weights is None else self._failed * weights
-        failures = np.maximum(self.failures, 1)
-        typical = 0.0 if is_plain else _row_sums(y, counted) / failures
+        typical: Any = 0.0
+        if y is not self._y:
+            counted = self._failed if weights is None else self._failed * weights
+            typical = np.einsum("sn,sn->s", y, counted) / failures
         top = y.max(axis=1)
 
-        a = np.ones(len(y))
-        if not self.keeps_last_positive:
-            log_total = _tilted_moments(y, weights, a, top)[0]
-        else:
-            a /= np.maximum(top - typical, 0.05) / 1.5
-            for _ in range(12 if is_exact else 2):
-                log_total, mean, variance = _tilted_moments(y, weights, a, top)
-                # a * (mean - typical) = 1, by Newton's method on the logs of both sides.
-                gap = np.maximum(mean - typical, 0.02 / a)
-                change = a * np.expm1(-np.log(a * gap) / (1 + a * variance / gap))
-                if not is_exact and _ == 1:
-                    break
-                a += change
-                if (abs(change) < 1e-5 * a).all():
-                    log_total += change * (mean + change * variance / 2)
-                    break
-        start = a[:, None] * slopes
+        a = 1.5 / np.maximum(top - typical, 0.05) if self.keeps_last_positive else np.ones(len(y))
+        rounds = 12 if self._is_plain_weibull else 2 if self.keeps_last_positive else 1
+        for left in reversed(range(rounds)):
+            total, first, second = _tilted_sums(y, weights, everyone, a, a * top)
+            log_total, mean = np.log(total) + a * top, first / total
+            if not left:
+                break
+            # Solve a * (mean - typical) = 1 by Newton's method on the logs of both sides.
+            gap, variance = np.maximum(mean - typical, 0.02 / a), second / total - mean * mean
+            change = a * np.expm1(-np.log(a * gap) / (1 + a * variance / gap))
+            a = a + change
+            if not (abs(change) > 2e-5 * a).any():
+                log_total += change * (mean + change * variance / 2)
+                break
+        start = np.empty((len(y), self.size))
+        start[:, -1] = a
+        start[:, : self.basis.size] = a[:, None] * slopes
         if self.basis.constant is not None:
-            start += np.multiply.outer(log_total - np.log(failures), self.basis.constant)
-        return np.column_stack([start, a]) if self.keeps_last_positive else start
+            level = log_total - np.log(failures)
+            start[:, : self.basis.size] += level[:, None] * self.basis.constant
+        return start
 
 
-def _tilted_moments(y: Array, weights: Array | None, a: Array, top: Array) -> Sequence[Array]:
-    """log sum(exp(a y)), and the mean and variance of y under those weights."""
-    sums = np.zeros((3, len(y)))
-    for part, rows in blocks(*y.shape):
-        below = y[part, rows] - top[part, None]
-        tilt = np.exp(a[part, None] * below)
+def _tilted_sums(y: Array, weights: Array | None, which: Array, a: Array, g: Array) -> Array:
+    """The sums of exp(a y - g) times 1, y and y squared."""
+    sums = np.zeros((3, len(a)))
+    for part, rows in blocks(len(a), y.shape[1]):
+        values = Likelihood.pick(y, which[part], rows)
+        tilt = a[part, None] * values
+        tilt -= g[part, None]
+        np.exp(tilt, out=tilt)
         if weights is not None:
-            tilt *= weights[part, rows]
-        sums[0, part] += _row_sums(tilt)
-        tilt *= below
-        sums[1, part] += _row_sums(tilt)
-        sums[2, part] += _row_sums(tilt, below)
-    mean = sums[1] / sums[0]
-    return np.log(sums[0]) + a * top, mean + top, sums[2] / sums[0] - mean * mean
+            tilt *= Likelihood.pick(weights, which[part], rows)
+        moved = tilt * values
+        sums[:, part] += (
+            np.einsum("en->e", tilt),
+            np.einsum("en->e", moved),
+            np.einsum("...n,...n->...", moved, values),
+        )
+    return sums

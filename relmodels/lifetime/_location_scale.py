@@ -109,11 +109,13 @@ class LocationScale(Family):
                 rising=False,
                 plane=lambda z, t, *where: plane(np.log(t), z, *where),
                 at_most=np.inf,
+                at_edge=np.inf,
             ),
             "quantile": Quantity(
                 lambda p, mu, *extras: mu + self.sigma(*extras) * standard.quantile(p),
                 plane=lambda log_t, p, *where: plane(log_t, standard.quantile(p), *where),
                 at_most=1,
+                at_edge=-np.inf,
             ),
             "mttf": self._mean_life(likelihood),
             "hazard": Quantity(self.log_hazard, at_most=np.inf),

@@ -41,9 +41,11 @@ class RStar:
             self._kept = level, self._weighted(scores, slice(None), slice(None))
         spread = self._covariances(peak.theta[which], which)[1]
         log_spread = _log_determinant(spread)
-        # Too few distinct rows make the scores' spread singular.
+        # The scores' spread cannot be estimated from too few distinct rows, or too few failures.
         singular = log_spread < np.log(spread.diagonal(axis1=1, axis2=2)).sum(axis=1) - 25
+        singular |= likelihood.failures[which] < likelihood.size
         self.log_spread[which] = np.where(singular, np.nan, log_spread)
+        self.defined = self.by_prior | np.isfinite(self.log_spread)
 
     def _weighted(self, scores: Array, which: Array | slice, rows: slice) -> Array:
         weights = self.likelihood.weights

@@ -1,0 +1,114 @@
+"""Do tests and intervals hold their level? python tests/benchmarks/levels.py [samples]"""
+
+import sys
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import relmodels as rm
+
+
+def censored(rng, scheme, n=30):
+    life = rng.weibull(2, n)
+    stop = {
+        "complete": np.inf,
+        "at a failure": np.sort(life)[14],
+        "at a time": 0.9,
+        "random": rng.uniform(0.3, 2.2, n),
+    }[scheme]
+    return rm.Weibull(np.minimum(life, stop), status=life <= stop).fit()
+
+
+def fit_rejected(rng, statistic, scheme):
+    return (
+        censored(rng, scheme).goodness_of_fit(statistic, replications=199, rng=rng).pvalue <= 0.05
+    )
+
+
+def counts_rejected(rng, rate, slope):
+    x = np.linspace(-1, 1, 40)
+    exog = np.column_stack([np.ones(40), x]) if slope else None
+    fit = rm.Poisson(rng.poisson(rate * np.exp(slope * x)), exog).fit()
+    return fit.goodness_of_fit(replications=199, rng=rng).pvalue <= 0.05
+
+
+def history(rng, systems, failures, stopped, shape=1.0):
+    """A power law, stopped at a failure or at the age by which so many are expected."""
+    counts = (
+        np.full(systems, failures)
+        if stopped == "at a failure"
+        else np.maximum(rng.poisson(failures, systems), 3)
+    )
+    parts = [
+        rng.exponential(size=n).cumsum()
+        if stopped == "at a failure"
+        else np.sort(rng.uniform(size=n))
+        for n in counts
+    ]
+    end = "last" if stopped == "at a failure" else 1.0
+    return np.concatenate(parts) ** (1 / shape), {
+        "system": np.repeat(np.arange(systems), counts),
+        "end": end,
+    }
+
+
+def trend_rejected(rng, method, systems, stopped):
+    ages, rest = history(rng, systems, 15, stopped)
+    return rm.trend_test(ages, **rest, method=method).pvalue <= 0.05
+
+
+def shape_covered(rng, systems, stopped):
+    ages, rest = history(rng, systems, 10 // systems, stopped, shape=1.5)
+    row = rm.PowerLawProcess(ages, **rest).fit().bounds("shape").iloc[0]
+    return row.lower <= 1.5 <= row.upper
+
+
+def forecast_covered(rng, n, stopped, growth):
+    """Ten failures among n units; then the survivors run until ``growth`` times their age."""
+    life = np.sort(rng.weibull(2, n))
+    stop = life[9] if stopped == "at a failure" else np.sqrt(-np.log(1 - 10 / n))
+    if (life <= stop).sum() < 2:
+        return forecast_covered(rng, n, stopped, growth)
+    fit = rm.Weibull(np.minimum(life, stop), status=life <= stop).fit()
+    row = fit.forecast(
+        [stop], (growth - 1) * stop, freq_weights=[(life > stop).sum()], rng=rng
+    ).iloc[0]
+    return row.lower <= ((life > stop) & (life <= growth * stop)).sum() <= row.upper
+
+
+def share(trial, arguments, samples, seed=0):
+    rng = np.random.default_rng(seed)
+    return np.mean([trial(rng, *arguments) for _ in range(samples)])
+
+
+STOPS = ("at a failure", "at a time")
+ROWS = {
+    **{
+        f'Weibull fit, `"{s}"`: rejected': (
+            fit_rejected,
+            [(s, x) for x in ("complete", *STOPS, "random")],
+        )
+        for s in ("ks", "ad", "cvm", "chi2")
+    },
+    "Poisson fit: rejected": (counts_rejected, [(0.5, 0), (4, 0), (2, 0.7)]),
+    **{
+        f"`{m}`: rejected": (trend_rejected, [(m, k, x) for k in (1, 5) for x in STOPS])
+        for m in ("laplace", "mil-hdbk-189", "lewis-robinson")
+    },
+    "Power-law shape: covered": (shape_covered, [(1, STOPS[0]), (1, STOPS[1]), (2, STOPS[0])]),
+    "Forecast: covered": (
+        forecast_covered,
+        [(n, x, growth) for n, growth in ((50, 1.5), (500, 3)) for x in STOPS],
+    ),
+}
+
+if __name__ == "__main__":
+    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
+    for title, (trial, cases) in ROWS.items():
+        shares = Parallel(-1)(delayed(share)(trial, case, samples) for case in cases)
+        print(
+            title,
+            *(f"{case}: {x:.1%}" for case, x in zip(cases, shares, strict=True)),
+            sep="\n    ",
+            flush=True,
+        )
