@@ -42,7 +42,7 @@ def test_warith_figures_reproduce(counts, machine, rate, k, printed):
 
 
 def test_warith_counts_are_overdispersed(counts):
-    fit = rm.Poisson.from_formula("failures ~ 1", counts).fit()
+    fit = rm.Poisson.from_formula("failures ~ month", counts).fit()
     assert_allclose(fit.dispersion_test().statistic, 1.541, atol=5e-4)
     assert fit.goodness_of_fit().pvalue < 0.05
     assert "vary more" in str(fit.summary())

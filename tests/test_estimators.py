@@ -176,15 +176,13 @@ def test_tests_of_fit_agree_with_scipy(tyres, statistic):
 
 
 def test_censored_and_binned_statistics_by_direct_calculation(fans, fan_fit, tyres):
-    km, u = (
-        rm.KaplanMeier(fans.hours, fans.failed),
-        np.linspace(0, fan_fit.cdf(fans.hours.max()), 400_001)[1:],
-    )
-    gap = 1 - km.reliability(fan_fit.quantile(u)) - u
+    u, seen = (np.arange(50_000) + 0.5) / 50_000, fan_fit.cdf(fans.hours.to_numpy())[:, None]
+    chances = np.where(fans[["failed"]], u >= seen, np.maximum(u - seen, 0) / (1 - seen))
+    gap = chances.mean(axis=0) - u
     expected = {
         "ks": abs(gap).max(),
-        "cvm": 70 * u[-1] * np.mean(gap**2),
-        "ad": 70 * u[-1] * np.mean(gap**2 / u / (1 - u)),
+        "cvm": 70 * np.mean(gap**2),
+        "ad": 70 * np.mean(gap**2 / u / (1 - u)),
     }
     for name, value in expected.items():
         assert_allclose(fan_fit.goodness_of_fit(name, replications=9).statistic, value, rtol=1e-3)

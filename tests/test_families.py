@@ -147,6 +147,15 @@ def test_weibull3_bounds_allow_for_the_location():
     )
 
 
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_weibull3_bands_before_the_location_invert_its_quantile_bounds(seed):
+    fit = rm.Weibull3(sample("weibull3", 20, seed=seed)[0]).fit()
+    fractions = np.array([1e-4, 1e-3, 0.01, 0.1])
+    lower = fit.bounds("quantile", fractions).lower
+    assert lower.iloc[0] < fit.dist_params()["location"]
+    assert_allclose(1 - fit.bounds("reliability", lower).lower, fractions, rtol=1e-3)
+
+
 def test_weibull3_without_an_interior_maximum_points_to_spacings():
     time = 10 + np.random.default_rng(0).weibull(0.7, 40)
     with pytest.raises(rm.NoEstimateError, match='estimator="mps"'):
@@ -225,6 +234,6 @@ def test_compare_models(fans, fan_fit):
     assert "mps" in table.problem["Weibull3"]
     assert "cannot tell it apart" in " ".join(ranking.summary().notes)
     clear = rm.compare_models(sample("custom", 2000)[0], models=["weibull", InverseGaussian])
-    assert "InverseGaussian is the best" in str(clear.summary())
+    assert "The best model is InverseGaussian." in str(clear.summary())
     with pytest.raises(rm.NoEstimateError, match="weibayes"):
         rm.compare_models([1, 2, 3], [0, 0, 0])

@@ -10,7 +10,8 @@ from scipy.special import gammainccinv, gammaincinv, ndtri
 from relmodels.base._calculus import differentiate
 from relmodels.base._errors import Array, check_choice, check_fraction
 from relmodels.base._newton import Peak
-from relmodels.base._profile import Correction, Quantity, Targets, likelihood_limits
+from relmodels.base._profile import Quantity, Targets, likelihood_limits
+from relmodels.base._rstar import Correction
 
 # r* expands about a regular maximum. It turns erratic when the likelihood levels off within about
 # this many standard errors beyond the bound.
@@ -57,6 +58,12 @@ class Estimates:
         self, peak: Peak, tail: float, side: str, correction: Correction | None
     ) -> tuple[Array, Array]:
         """Limits by r* if there is a correction, else by the profile; and where r* served."""
+        own_profile = self.targets.quantity.profile
+        if own_profile is not None:
+            if tail >= 0.5:
+                raise ValueError("This bound needs a confidence level above 50%. Lower alpha.")
+            limits = own_profile(self.targets.at, peak, -ndtri(tail))
+            return self._natural(limits), np.zeros(len(self.psi), dtype=bool)
         wanted = np.array([side != "upper", side != "lower"])
         wanted = wanted if self.targets.quantity.rising else wanted[::-1]
         limits = np.array([self.psi, self.psi])

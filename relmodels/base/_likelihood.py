@@ -35,6 +35,7 @@ class Likelihood(ABC):
     weights: Array | None = None  # (data sets, rows)
     box: Array | None = None
     keeps_last_positive = False
+    has_kinks = False  # in the last coordinate
     block = BLOCK
 
     @abstractmethod

@@ -2,24 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from relmodels.base._calculus import differentiate, solve_increasing
 from relmodels.base._errors import Array
 from relmodels.base._likelihood import Likelihood
-from relmodels.base._newton import Derivatives, Peak, ascent, maximise, tangents
+from relmodels.base._newton import Derivatives, Objective, Peak, ascent, maximise, tangents
+from relmodels.base._rstar import Correction
 
 _NEAR = 0.05  # r* is 0/0 at the estimate: within this many standard errors it is interpolated
 _STIFFNESS = 10.0
-
-
-class Correction(Protocol):
-    defined: Array  # for each data set
-
-    def __call__(self, peak: Peak, axes: Array, which: Array) -> Array:
-        """log |q| of r* = r + log(q / r) / r, at constrained peaks with these tangent axes."""
+_SCOUTS = np.array([-5.0, -2.5, -1.0, 1.0, 2.5])  # in standard errors
 
 
 @dataclass(frozen=True)
@@ -28,6 +23,7 @@ class Quantity:
 
     ``link(at, predictor, *extras)`` gives the working value and ``inverse`` the natural one.
     Where fixing it is linear in theta, ``plane(psi, at, x, which)`` gives the normal and level.
+    Where no climb can follow it, ``profile(at, peak, critical)`` gives its limits.
     """
 
     link: Callable[..., Array]
@@ -36,6 +32,7 @@ class Quantity:
     plane: Callable[[Array, Array, Array, Array], tuple[Array, Array]] | None = None
     at_most: float | None = None  # the largest ``at``; None if it takes none
     at_edge: float = np.nan  # the working value's limit at the likelihood's edge, if known
+    profile: Callable[[Array, Peak, float], Array] | None = None
 
 
 @dataclass
@@ -81,8 +78,7 @@ class _Path:
         self, targets: Targets, peak: Peak, psi: Array, se: Array, correction: Correction | None
     ) -> None:
         self.targets, self.psi, self.se, self.correction = targets, psi, se, correction
-        self.last = peak[targets.which]
-        self.top = self.last.value.copy()
+        self.first, self.last = peak[targets.which], peak[targets.which]
 
     def _on_plane(self, x: Array, points: Array) -> tuple[Peak, Array, Array]:
         targets, last = self.targets[points], self.last[points]
@@ -129,11 +125,34 @@ class _Path:
             return value - _STIFFNESS * stretch**2 / 2, gradient - pull[:, None] * slope, hessian
 
         box = targets.likelihood.box
-        peak = maximise(sprung, self.last.theta[points], tolerance=1e-12, box=box, maxiter=80)
+        start = self.last.theta[points]
+        if targets.likelihood.has_kinks:
+            start = self._scout(sprung, start, points)
+        peak = maximise(sprung, start, tolerance=1e-12, box=box, maxiter=80)
         # Along the surface the sprung Hessian is the Lagrangian's, which is what r* needs.
         peak.value, peak.gradient, _ = targets.likelihood.evaluate(peak.theta, targets.which)
         psi, normal, _ = targets.derivatives(peak.theta)
         return peak, tangents(normal), psi
+
+    def _scout(self, objective: Objective, start: Array, points: Array) -> Array:
+        """Kinks would trap a climb, so first hold the last coordinate at a range of values."""
+        box, first = self.targets.likelihood.box, self.first[points]
+        assert box is not None
+        se = np.sqrt(np.linalg.inv(-first.hessian)[:, -1, -1])
+        starts = np.repeat(first.theta[:, None], len(_SCOUTS) + 1, axis=1)
+        starts[:, 1:, -1] += se[:, None] * _SCOUTS
+        starts[:, 0] = start
+
+        def held(theta: Array, rows: Array) -> Derivatives:
+            value, gradient, hessian = objective(theta, rows // starts.shape[1])
+            gradient[:, -1] = hessian[:, -1] = hessian[:, :, -1] = 0
+            hessian[:, -1, -1] = -1
+            return value, gradient, hessian
+
+        flat = np.clip(starts.reshape(-1, start.shape[1]), box[0], box[1])
+        peak = maximise(held, flat, tolerance=1e-5, box=box, maxiter=20)
+        best = np.nan_to_num(peak.value, nan=-np.inf).reshape(len(start), -1).argmax(axis=1)
+        return peak.theta.reshape(starts.shape)[np.arange(len(start)), best]
 
     def _visit(self, x: Array, points: Array) -> tuple[Array, Array]:
         solver = self._on_surface if self.targets.quantity.plane is None else self._on_plane
@@ -141,7 +160,7 @@ class _Path:
         usable = np.isfinite(peak.value + np.einsum("eij->e", peak.hessian))
         for name in ("theta", "gradient", "hessian"):
             getattr(self.last, name)[points[usable]] = getattr(peak, name)[usable]
-        root = np.sqrt(2 * np.maximum(self.top[points] - peak.value, 0))
+        root = np.sqrt(2 * np.maximum(self.first.value[points] - peak.value, 0))
         if self.correction is not None:
             log_q = self.correction(peak, axes, self.targets.which[points])
             root = root + (log_q - np.log(root)) / root

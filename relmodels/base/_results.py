@@ -18,7 +18,8 @@ from relmodels.base._errors import (
     check_fraction,
     query_points,
 )
-from relmodels.base._profile import Correction, Quantity, Targets
+from relmodels.base._profile import Quantity, Targets
+from relmodels.base._rstar import Correction
 from relmodels.base._summary import Summary, percent, show_pvalue
 
 _METHODS = ("auto", "wald", "profile", "rstar", "exact", "bootstrap", "posterior")

@@ -61,11 +61,12 @@ class Chart:
 
             ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
         self.ax = ax
-        self._legend: list[tuple[Any, str]] = []
+        self._legend: dict[str, Any] = {}
 
     def _add(self, artist: Any, label: Any) -> None:
-        if label is not None:
-            self._legend.append((artist, str(label)))
+        """A label that several series share is listed once, after the last of them."""
+        self._legend.pop(str(label), None)
+        self._legend[str(label)] = artist
 
     @staticmethod
     def _colour(series: int | None) -> str:
@@ -75,7 +76,7 @@ class Chart:
         self,
         x: Any,
         y: Any,
-        label: Any = None,
+        label: Any,
         series: int | None = 0,
         steps: bool = False,
         marked: bool = False,
@@ -94,7 +95,7 @@ class Chart:
         self._add(artist, label)
 
     def band(
-        self, x: Any, limits: Any, label: Any = None, series: int | None = 0, steps: bool = False
+        self, x: Any, limits: Any, label: Any, series: int | None = 0, steps: bool = False
     ) -> None:
         keep = thin(len(x))
         lower, upper = np.asarray(limits, dtype=float)[:, keep]
@@ -105,7 +106,7 @@ class Chart:
         )
 
     def points(
-        self, x: Any, y: Any, label: Any = None, marker: str = "o", series: int | None = None
+        self, x: Any, y: Any, label: Any, marker: str = "o", series: int | None = None
     ) -> None:
         if len(x):
             keep = thin(len(x))
@@ -170,7 +171,7 @@ class Chart:
         self.ax.grid(True, color="#e2e2e2", linewidth=0.6)
         self.ax.set_axisbelow(True)
         if self._legend:
-            artists, labels = zip(*self._legend, strict=True)
+            labels, artists = list(self._legend), list(self._legend.values())
             place = (
                 {"loc": "upper left", "bbox_to_anchor": (1, 1)}
                 if legend == "beside"

@@ -71,7 +71,7 @@ class _TwoModes(Family):
     def paper(self, p: Array, mu: float, *extras: float) -> Array:
         return _WEIBULL.paper(p, mu)
 
-    def quantities(self, likelihood: Any, *fitted: float) -> dict[str, Quantity]:
+    def quantities(self, likelihood: Any) -> dict[str, Quantity]:
         quantities, unit = super().quantities(likelihood), likelihood.latest
         if "location" in quantities:
             quantities["location"] = Quantity(
@@ -91,7 +91,7 @@ class _TwoModeLikelihood(NumericLikelihood):
     def __init__(self, family: _TwoModes, data: Lifetimes, basis: Basis) -> None:
         super().__init__(family, data, basis)
         self.latest = data.failed_by[data.failed & data.informative].max()
-        self.shifted = self.size == 5
+        self.shifted = self.has_kinks = self.size == 5
         steepest = np.log(max(50, 10 * self.weibull_shape))
         # Without these walls a mode could become a spike on one failure.
         low = [-40, -5, -40, 0 if self.shifted else -5, 0]

@@ -1,6 +1,7 @@
-"""Tests of fit: distances between Kaplan-Meier and the model, on the scale of fraction failed.
+"""Tests of fit: distances between the observed and the model's fraction failed.
 
-Each covers the ages that the data reaches, and is the textbook statistic for complete data.
+Each is the textbook statistic for complete data. In the three distances a suspended unit is spread
+over later ages as the model says; Kaplan-Meier's noisy tail would make them reject too little.
 """
 
 from dataclasses import replace
@@ -25,37 +26,42 @@ _NAMES = {
 }
 
 
-def _distance(statistic: str, hazards: Lifetimes, cells: int) -> Array:
-    """``hazards`` holds each unit's fitted cumulative hazard in place of its time."""
-    hazards = hazards.in_order()
+def _distance(statistic: str, hazards: Lifetimes) -> Array:
+    """``hazards`` is in order, and holds each unit's fitted cumulative hazard as its time."""
     count, n = hazards.time.shape
-    # The empirical fraction is ``level`` between each pair of neighbouring ``edges``.
-    level = np.column_stack([np.zeros(count), 1 - empirical_curve(hazards, "kaplan-meier")])
-    end = np.where(hazards.exact[:, -1], np.inf, hazards.time[:, -1])
-    hazard = np.column_stack([np.zeros(count), hazards.time, end])
-    edges = -np.expm1(-hazard)
-    left, right = edges[:, :-1], edges[:, 1:]
+    hazard = np.column_stack([np.zeros(count), hazards.time, np.full(count, np.inf)])
+    survival, fraction = np.exp(-hazard), -np.expm1(-hazard)
+    # Between two times, the observed fraction less the model's is slope * survival - watched.
+    spread = np.cumsum(np.where(hazards.exact, 0, np.exp(hazards.time)), axis=1)
+    slope, watched = 1 - np.column_stack([np.zeros(count), spread]) / n, np.arange(n, -1, -1) / n
+    left, right = slope * survival[:, :-1] - watched, slope * survival[:, 1:] - watched
     if statistic == "ks":
-        return np.maximum(abs(level - left), abs(level - right)).max(axis=1)
+        return np.maximum(abs(left), abs(right)).max(axis=1)
     if statistic == "cvm":
-        return n * ((right - level) ** 3 - (left - level) ** 3).sum(axis=1) / 3
-    if statistic == "ad":
-        low = xlogy(level**2, right) - xlogy(level**2, left)
-        high = np.where(level < 1, (1 - level) ** 2 * np.diff(hazard), 0)
-        return n * ((low + high).sum(axis=1) - edges[:, -1])
-    width = edges[:, -1:] / cells
-    cell = np.minimum(edges[:, 1:-1] / width, cells - 1).astype(int)
-    cell += cells * np.arange(count)[:, None]
-    shares = np.bincount(cell.ravel(), np.diff(level).ravel(), count * cells).reshape(count, cells)
-    beyond = np.where(end < np.inf, (level[:, -1] - edges[:, -1]) ** 2 * np.exp(end), 0)
-    return n * (((shares - width) ** 2 / width).sum(axis=1) + beyond)
+        return n * (np.diff(fraction) * (left**2 + left * right + right**2)).sum(axis=1) / 3
+    level = (slope - watched) ** 2
+    early = xlogy(level, fraction[:, 1:]) - xlogy(level, fraction[:, :-1])
+    late = watched[:-1] ** 2 * np.diff(hazard[:, :-1])
+    return n * ((early - slope**2 * np.diff(fraction)).sum(axis=1) + late.sum(axis=1))
+
+
+def _chi_square(hazards: Lifetimes, cells: int) -> Array:
+    """Pearson's statistic for Kaplan-Meier's shares of equally likely cells, as far as it goes."""
+    (count, n), fraction = hazards.time.shape, -np.expm1(-hazards.time)
+    curve, is_open = empirical_curve(hazards, "kaplan-meier"), ~hazards.exact[:, -1]
+    width = np.where(is_open, fraction[:, -1], 1)[:, None] / cells
+    cell = np.minimum(fraction / width, cells - 1).astype(int) + cells * np.arange(count)[:, None]
+    shares = np.bincount(cell.ravel(), -np.diff(curve, prepend=1).ravel(), count * cells)
+    left = np.exp(-hazards.time[:, -1])
+    beyond = np.where(is_open, (curve[:, -1] - left) ** 2 / left, 0)
+    return n * (((shares.reshape(count, cells) - width) ** 2 / width).sum(axis=1) + beyond)
 
 
 def _hazards(family: Family, params: Array, data: Lifetimes, exog: Array | None) -> Lifetimes:
     p = 1 if exog is None else exog.shape[1]
     mu = params[:, :1] if exog is None else params[:, :p] @ exog.T
     hazards = -family.log_survival(data.time, mu, *params.T[p:, :, None])
-    return replace(data, time=np.maximum(hazards, 1e-300))
+    return replace(data, time=np.maximum(hazards, 1e-300)).in_order()
 
 
 @np.errstate(all="ignore")
@@ -73,14 +79,18 @@ def goodness_of_fit(results: Any, statistic: str, replications: int, rng: Any) -
             f"A test of fit needs more failures than the {model.nparams} parameters, and there "
             f"are {model._data.failures:.0f}. Choose the model from experience."
         )
-    simulator = Simulator(model._data, model._rows.exog)
+    simulator = Simulator(model._data, model._rows.exog, same_failures=True)
     cells = int(np.clip(round(2 * model._data.failures**0.4), 4, max(4, model._data.failures // 3)))
 
     def distances(params: Array, stack: Lifetimes) -> Array:
         fitted, found = np.isfinite(params).all(axis=1), np.full(len(params), np.nan)
         if fitted.any():
             hazards = _hazards(family, params[fitted], stack[fitted], simulator.exog)
-            found[fitted] = _distance(statistic, hazards, cells)
+            found[fitted] = (
+                _chi_square(hazards, cells)
+                if statistic == "chi2"
+                else _distance(statistic, hazards)
+            )
         # Like the real sample, a simulated one counts only if it could have been tested.
         return np.where(stack.failures > model.nparams, found, np.nan)
 

@@ -85,7 +85,7 @@ class LocationScale(Family):
     def _mean_life(self, likelihood: Any) -> Quantity:
         return Quantity(lambda at, *params: self.log_mean(*params))
 
-    def quantities(self, likelihood: Any, *fitted: float) -> dict[str, Quantity]:
+    def quantities(self, likelihood: Any) -> dict[str, Quantity]:
         """Quantiles and reliabilities fix the same planes, so their bounds invert each other."""
         standard, plane = self.standard, likelihood.plane
 

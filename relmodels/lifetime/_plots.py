@@ -95,19 +95,18 @@ def _curves(results: Any, ax: Any, exog: Any, alpha: float, which: str) -> Chart
     ages = last * np.linspace(0.02 if which == "reliability" else 0.1, 1, _grid(results)) ** 2
     smooth = np.linspace(ages[0], last, 300)
     for series, (label, row, data) in enumerate(settings):
-        is_last = series == len(settings) - 1
         chart.line(smooth, np.ravel(getattr(results, which)(smooth, row)), label, series)
         limits, name = _band(results, which, ages, row, alpha)
-        chart.band(ages, np.minimum(limits, 1e300), name if is_last else None, series)
+        chart.band(ages, np.minimum(limits, 1e300), name, series)
         if which == "reliability" and data is not None:
             if data.upper is None:
                 curve = ProductLimit(data)
                 steps = np.r_[0, curve.time, curve.last_seen]
                 heights = curve.step(curve.reliability, steps, 1)
-                chart.line(steps, heights, "Kaplan-Meier" if is_last else None, None, steps=True)
+                chart.line(steps, heights, "Kaplan-Meier", None, steps=True)
             else:
                 inspected, failed = turnbull(data)
-                chart.points(inspected, 1 - failed, "inspections" if is_last else None)
+                chart.points(inspected, 1 - failed, "inspections")
     chart.ax.set_xlim(0, last)
     return chart
 
@@ -142,24 +141,24 @@ def _probability(results: Any, ax: Any, exog: Any, alpha: float) -> "Figure":
     first, last = _span(model._data)
     ages, shown = np.geomspace(first / 1.5, last * 1.5, _grid(results)), [0.1, 0.5]
     for series, (label, row, data) in enumerate(settings):
-        is_last = series == len(settings) - 1
         chart.line(ages, height(np.ravel(results.cdf(ages, row))), label, series)
         limits, name = _band(results, "reliability", ages, row, alpha)
-        chart.band(ages, height(1 - limits), name if is_last else None, series)
+        chart.band(ages, height(1 - limits), name, series)
         if data is not None:
             times, fractions = _observed(data)
             keep = thin(len(times))
             keep = keep[(fractions[keep] > 0) & (fractions[keep] < 1 - 1e-9)]
             style = ("os^DvP"[series % 6], series if len(settings) > 1 else None)
-            chart.points(
-                times[keep], height(fractions[keep]), "failures" if is_last else None, *style
-            )
+            chart.points(times[keep], height(fractions[keep]), "failures", *style)
             shown += list(fractions[keep])
     chart.log_axis("x")
     chart.ax.set_xlim(ages[0], ages[-1])
     chart.percent_axis(height, *height(np.array([min(shown) / 2, (1 + max(shown)) / 2])))
     return chart.finish(
-        f"{type(model).__name__} probability plot", model._rows.response, "Failed", "upper left"
+        f"{type(model).__name__} probability plot",
+        model._rows.response,
+        "Failed",
+        "upper left" if len(settings) == 1 else "beside",
     )
 
 

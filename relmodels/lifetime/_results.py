@@ -10,8 +10,9 @@ from scipy.special import xlogy
 from relmodels.base._bounds import limits_at, tail_area
 from relmodels.base._errors import Array, DataError, check_choice
 from relmodels.base._likelihood import blocks
-from relmodels.base._profile import Correction, Quantity, Targets
+from relmodels.base._profile import Quantity, Targets
 from relmodels.base._results import Results
+from relmodels.base._rstar import Correction
 from relmodels.base._shrinkage import Shrinkage
 from relmodels.base._summary import HypothesisTest
 from relmodels.lifetime._describe import describe
@@ -127,7 +128,7 @@ class LifetimeResults(Results):
         return self._family.natural(predictor, *self._extras)
 
     def _quantities(self) -> dict[str, Quantity]:
-        return self._family.quantities(self.model._likelihood, *self._extras)
+        return self._family.quantities(self.model._likelihood)
 
     def _exact_limits(self, which: str, targets: Targets, tail: float) -> Array | None:
         model = self.model

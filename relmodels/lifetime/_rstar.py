@@ -1,36 +1,21 @@
-"""The small-sample correction q in r* = r + log(q / r) / r, in the form that suits the censoring."""
+"""The r* correction for lifetimes, in the form that suits the censoring."""
 
 import numpy as np
 
 from relmodels.base._errors import Array
 from relmodels.base._likelihood import blocks
-from relmodels.base._newton import Peak, restrict
+from relmodels.base._newton import Peak
+from relmodels.base._rstar import Correction, log_determinant
 from relmodels.lifetime._engine import LocationScaleLikelihood
 
 
-def _log_determinant(matrices: Array) -> Array:
-    """log |det|, written out for the small sizes where LAPACK's overhead would dominate."""
-    if matrices.shape[1] == 1:
-        return np.log(abs(matrices[:, 0, 0]))
-    if matrices.shape[1] == 2:
-        return np.log(
-            abs(matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] * matrices[:, 1, 0])
-        )
-    return np.linalg.slogdet(matrices)[1]
-
-
-class RStar:
-    """Gives log |q| for a constrained maximum, or NaN where the correction is undefined.
-
-    Both forms are the same in any coordinates, so they are computed in theta, with the
-    constraint's tangent axes standing for the nuisance parameters.
-    """
+class RStar(Correction):
+    """Severini's empirical form, unless every suspension is at a failure time."""
 
     @np.errstate(all="ignore")
     def __init__(self, likelihood: LocationScaleLikelihood, peak: Peak) -> None:
-        self.likelihood, self.peak = likelihood, peak
+        super().__init__(likelihood, peak)
         self.by_prior = likelihood.data.stopped_at_failures
-        self.log_information = _log_determinant(peak.hessian)
         self.log_spread = np.full(len(peak.value), np.nan)
         which = np.flatnonzero(~self.by_prior)
         self._kept: tuple[Array, Array] | None = None
@@ -40,7 +25,7 @@ class RStar:
             )
             self._kept = level, self._weighted(scores, slice(None), slice(None))
         spread = self._covariances(peak.theta[which], which)[1]
-        log_spread = _log_determinant(spread)
+        log_spread = log_determinant(spread)
         # The scores' spread cannot be estimated from too few distinct rows, or too few failures.
         singular = log_spread < np.log(spread.diagonal(axis1=1, axis2=2)).sum(axis=1) - 25
         singular |= likelihood.failures[which] < likelihood.size
@@ -78,17 +63,13 @@ class RStar:
         return with_fall, with_score
 
     def __call__(self, peak: Peak, axes: Array, which: Array) -> Array:
-        half = (_log_determinant(restrict(peak.hessian, axes)) - self.log_information[which]) / 2
-        # At a constrained maximum the gradient is normal to the constraint: it is the profile's slope.
-        log_q = np.log(np.einsum("ei,ei->e", peak.gradient, peak.gradient)) / 2 + half
-        if self.likelihood.keeps_last_positive:
-            # A prior flat in the coefficients and log sigma is a ** -size in theta.
-            log_q += self.likelihood.size * np.log(peak.theta[:, -1] / self.peak.theta[which, -1])
         empirical = np.flatnonzero(~self.by_prior[which])
+        log_q = super().__call__(peak, axes, which) if len(empirical) < len(which) else 0.0 * which
         if empirical.size:
-            which = which[empirical]
-            with_fall, with_score = self._covariances(peak.theta[empirical], which)
-            along = np.einsum("eij,eja->eia", with_score, axes[empirical])
+            peak, axes, which = peak[empirical], axes[empirical], which[empirical]
+            with_fall, with_score = self._covariances(peak.theta, which)
+            along = np.einsum("eij,eja->eia", with_score, axes)
             matrix = np.concatenate([with_fall[:, :, None], along], axis=2)
-            log_q[empirical] = _log_determinant(matrix) - self.log_spread[which] - half[empirical]
+            log_ratio = log_determinant(matrix) - self.log_spread[which]
+            log_q[empirical] = log_ratio - self._log_root_ratio(peak, axes, which)
         return log_q

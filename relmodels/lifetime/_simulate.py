@@ -21,9 +21,10 @@ class Simulator:
     A test with every suspension at a failure is stopped at the same failures again. Otherwise a
     suspended unit keeps its time, and a failed one gets a later stopping time from the
     Kaplan-Meier curve of the suspensions. Inspections are at the ages that the data shows.
+    ``same_failures`` keeps the number of failures of a test that was stopped at one time.
     """
 
-    def __init__(self, data: Lifetimes, exog: Array | None) -> None:
+    def __init__(self, data: Lifetimes, exog: Array | None, same_failures: bool = False) -> None:
         repeats = (data.counts * data.informative).astype(np.int64)
         if repeats.sum() > _MOST_UNITS:
             raise DataError(
@@ -38,6 +39,7 @@ class Simulator:
         self.exog = None if exog is None else exog[units]
         one_stop = (data.time[~data.exact] == data.time[-1]).all()
         self._by_failures = bool(data.stopped_at_failures) and (exog is None or one_stop)
+        self._same_failures = same_failures and one_stop and exog is None
         self._inspections = None if data.upper is None else self._schedule(data)
         if not self._by_failures:
             self._seen = np.where(data.failed, data.failed_by, data.time)
@@ -75,6 +77,10 @@ class Simulator:
             # The gaps in cumulative hazard between failures are exponential over the units at risk.
             hazards = np.cumsum(hazards * data.exact / np.arange(n, 0, -1), axis=1)
             return Lifetimes(family.age_at(hazards, *unit), np.tile(data.exact, (count, 1)))
+        if self._same_failures:
+            by_the_end = np.expm1(family.log_survival(data.time[-1:], *unit))
+            life = family.age_at(-np.log1p(by_the_end * np.exp(-hazards)), *unit)
+            return Lifetimes(np.where(data.exact, life, data.time), np.tile(data.exact, (count, 1)))
         entry = None if data.entry is None else np.tile(data.entry, (count, 1))
         life = family.age_at(
             hazards if entry is None else hazards - family.log_survival(entry, *unit), *unit

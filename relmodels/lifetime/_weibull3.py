@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from relmodels.lifetime._engine import LocationScaleLikelihood
 from relmodels.lifetime._estimators import climb_all
 from relmodels.lifetime._family import Family
 from relmodels.lifetime._location_scale import WeibullFamily
+from relmodels.lifetime._location_scan import scanned_limits
 from relmodels.lifetime._model import LifetimeModel
 from relmodels.lifetime._numeric import NumericLikelihood
 
@@ -66,39 +68,17 @@ class _ShiftedWeibull(Family):
     def paper(self, p: Array, mu: float, *extras: float) -> Array:
         return self.base.paper(p, mu)
 
-    def quantities(self, likelihood: Any, *fitted: float) -> dict[str, Quantity]:
-        """Before the location the hazard is 0, but its bound need not be.
-
-        So the curves are bounded as roots that carry on below 0, nearly linear in the location.
-        """
-        first, power = likelihood.first_failure, 1 / self.base.sigma(*fitted)
-        rate_power, unit = max(power - 1, 1), np.exp(likelihood.centre)
-
-        def signed_root(log_value: Any, degree: float, shift: float = 0.0) -> Any:
-            def link(t: Array, mu: Any, *extras: Any) -> Array:
-                since = t - extras[-1]
-                root = np.exp((log_value(abs(since), mu, *extras) + shift) / degree)
-                return np.where(t > 0, np.arcsinh(np.copysign(root, since)), -np.inf)
-
-            return link
-
-        return super().quantities(likelihood) | {
-            "reliability": Quantity(
-                signed_root(self.base.z, power),
-                lambda psi: np.exp(-(np.sinh(np.maximum(psi, 0)) ** power)),
-                rising=False,
-                at_most=np.inf,
-            ),
-            "hazard": Quantity(
-                signed_root(self.base.log_hazard, rate_power, likelihood.centre),
-                lambda psi: np.sinh(np.maximum(psi, 0)) ** rate_power / unit,
-                at_most=np.inf,
-            ),
-            "location": Quantity(
-                lambda at, mu, *extras: extras[-1] / first + 0 * mu,
-                lambda share: first * np.clip(share, 0, 1),
-            ),
-        }
+    def quantities(self, likelihood: Any) -> dict[str, Quantity]:
+        quantities, first = super().quantities(likelihood), likelihood.first_failure
+        for name in ("reliability", "hazard"):
+            quantities[name] = replace(
+                quantities[name], profile=partial(scanned_limits, likelihood, name)
+            )
+        quantities["location"] = Quantity(
+            lambda at, mu, *extras: extras[-1] / first + 0 * mu,
+            lambda share: first * np.clip(share, 0, 1),
+        )
+        return quantities
 
 
 class _ShiftedLikelihood(NumericLikelihood):
@@ -115,7 +95,7 @@ class _ShiftedLikelihood(NumericLikelihood):
             self.box[0, 1] = 0  # below a shape of 1 the likelihood is unbounded
 
     def stretch(self, rest: Sequence[Array], which: Any = 0) -> tuple[Any, Any, Sequence[Array]]:
-        return self.centre, 1.0, [*rest[:-1], -self.first_failure * np.expm1(-rest[-1])]
+        return self.centre, 1.0, [*rest[:-1], self.location(rest[-1])]
 
     def rest(self, extras: Sequence[Array]) -> Sequence[Array]:
         return [*extras[:-1], -np.log(1 - extras[-1] / self.first_failure)]
@@ -125,26 +105,27 @@ class _ShiftedLikelihood(NumericLikelihood):
         fine = 4 * STEP / np.maximum(shape, 4)
         return [fine, STEP, fine] if len(rest) > 1 else [fine, fine]
 
+    def location(self, depth: Array) -> Array:
+        return -self.first_failure * np.expm1(-depth)
+
+    def held_at(self, locations: Array) -> LocationScaleLikelihood:
+        """The two-parameter likelihood of the time since each location."""
+        stack = self.data[np.tile(np.arange(self.row_count), (len(locations), 1))]
+        for ages in (stack.time, stack.upper, stack.entry):
+            if ages is not None:
+                np.maximum(ages - locations[:, None], 0, out=ages)
+        return LocationScaleLikelihood(self.family.base, stack, self.basis)
+
     def profile(self) -> tuple[Array, Array]:
         """The two-parameter fit at each depth: theta, and the log-likelihood."""
-        data, params, values = self.data, [], []
-        locations = -self.first_failure * np.expm1(-_DEPTHS)
-        for part in np.array_split(locations, min(len(locations), 1 + len(data.time) // 20_000)):
-
-            def shifted(ages: Array | None, part: Array = part) -> Any:
-                return None if ages is None else np.maximum(ages - part[:, None], 0)
-
-            stack = data[np.tile(np.arange(len(data.time)), (len(part), 1))]
-            stack = replace(
-                stack, time=shifted(data.time), upper=shifted(data.upper), entry=shifted(data.entry)
-            )
-            likelihood = LocationScaleLikelihood(self.family.base, stack, self.basis)
+        locations, params, values = self.location(_DEPTHS), [], []
+        for part in np.array_split(locations, min(len(locations), 1 + self.row_count // 20_000)):
+            likelihood = self.held_at(part)
             peak = climb_all(likelihood)
             params.append(likelihood.to_params(peak.theta, np.arange(len(part))))
             values.append(np.where(peak.converged, peak.value, -np.inf))
-        return self.to_theta(np.column_stack([np.vstack(params), locations])), np.concatenate(
-            values
-        )
+        theta = self.to_theta(np.column_stack([np.vstack(params), locations]))
+        return theta, np.concatenate(values)
 
     def summits(self, start: Array | None, maxiter: int) -> Peak:
         """Climb from each hump of the profile, its end at a location of 0 included."""

@@ -267,12 +267,12 @@ class KaplanMeier(FromFormula, Saved):
             ages = np.r_[0, curve.time, curve.last_seen]
             label = show(name) if self._grouped else "Kaplan-Meier"
             chart.line(ages, curve.step(curve.reliability, ages, 1), label, series, steps=True)
-            last = series == len(groups) - 1
-            limits = curve.limits(np.maximum(ages, 1e-300), tail, "log-log", "greenwood")
-            chart.band(ages, limits, f"{percent(1 - alpha)} bounds" if last else None, series, True)
+            if len(curve.time):
+                limits = curve.limits(np.maximum(ages, 1e-300), tail, "log-log", "greenwood")
+                chart.band(ages, limits, f"{percent(1 - alpha)} bounds", series, steps=True)
             running = np.unique(data.time[~data.exact & data.informative])
             heights = curve.step(curve.reliability, running, 1)
-            chart.points(running, heights, "still running" if last else None, "|", series)
+            chart.points(running, heights, "still running", "|", series)
         chart.ax.set_xlim(left=0)
         chart.ax.set_ylim(0, 1.03)
         if at_risk:

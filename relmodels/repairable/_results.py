@@ -8,6 +8,7 @@ from relmodels.base._bounds import event_limits, limits_at
 from relmodels.base._errors import Array, check_choice, query_points
 from relmodels.base._profile import Quantity, Targets
 from relmodels.base._results import Results
+from relmodels.base._rstar import Correction
 from relmodels.base._summary import percent, show
 from relmodels.graphics._chart import Chart
 from relmodels.repairable._mcf import MeanCurve
@@ -101,7 +102,8 @@ class ProcessResults(Results):
         The curves are "intensity", "mtbf", "cumulative_mtbf", "expected_failures" and
         "reliability"; the last two start from ``age``. Bounds are exact for a constant rate, and
         for a power law's shape when all systems share one end; otherwise they are from the
-        profile likelihood. The other arguments and the table are as for lifetime results.
+        profile likelihood, with the r* correction for a power law stopped at failures. The other
+        arguments and the table are as for lifetime results.
         """
         age = float(query_points("age", age))
         if age and which not in ("expected_failures", "reliability"):
@@ -120,6 +122,13 @@ class ProcessResults(Results):
         # Given their number, the failures' log(end / age) are exponential with the shape as rate.
         events = np.array(event_limits(self.nobs - fleet.stopped_at_failure.any(), tail, True))
         return np.outer(events / np.log(fleet.ends[0] / fleet.ages).sum(), np.ones(len(targets.at)))
+
+    @property
+    def _correction(self) -> Correction | None:
+        """A power law stopped at failures has the likelihood of a Weibull test stopped at one."""
+        likelihood = self.model._likelihood
+        applies = likelihood.keeps_last_positive and self.model._fleet.stopped_at_failure.all()
+        return Correction(likelihood, self._peak) if applies else None
 
     def plot(self, kind: str = "mcf", ax: Any = None, *, alpha: float = 0.05) -> "Figure":
         """The fit over the mean cumulative function ("mcf"), or as cumulative MTBF ("duane").

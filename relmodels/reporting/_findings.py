@@ -126,7 +126,7 @@ def analyse(name: str, rows: Rows, at: Array, alpha: float, models: Any) -> Find
     best = comparison.best
     b10 = best.bounds("quantile", 0.1, alpha=alpha, side="lower").iloc[0]
     findings.statements += [
-        f"Best model: {comparison._verdict()}",
+        comparison._verdict(),
         _pattern(comparison, alpha),
         f"B10 life, by which 10% have failed, is {_rough(b10['estimate'])} ({rows.response}); with "
         f"{level} confidence it is at least {_rough(b10['lower'])}, if the model is right.",

@@ -12,6 +12,7 @@ from relmodels.base._errors import DataError, listed
 _DIGITS = {start + digit: str(digit) for start in (0x660, 0x6F0, 0xFF10) for digit in range(10)}
 _PLAIN = _DIGITS | {
     0x2212: "-",
+    0xFF0E: ".",
     0xA0: " ",
     0x202F: " ",
     0x2009: " ",
@@ -35,7 +36,7 @@ _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 def looks_like_number(cell: Any) -> bool:
     if not isinstance(cell, str):
         return cell is not None
-    return any(pattern.fullmatch(cell.translate(_PLAIN)) for pattern in _NUMBER.values())
+    return any(pattern.fullmatch(cell.translate(_PLAIN).strip()) for pattern in _NUMBER.values())
 
 
 class Column:

@@ -1,6 +1,7 @@
 """A table from a file, as people save them."""
 
 import os
+import re
 from collections import Counter
 from typing import Any
 
@@ -13,6 +14,7 @@ from relmodels.reporting._workbooks import read_sheet
 
 MOST_BYTES = 200 * 10**6
 MOST_UNPACKED_BYTES = 500 * 10**6
+_TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|average|mean|المجموع|الإجمالي):?", re.I)
 _SPACE = " \t\r\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\u061c\u202a\u202b\u202c\ufeff"
 
 
@@ -20,7 +22,10 @@ def _tidy(rows: list[list[Any]]) -> dict[int, list[Any]]:
     """Rows that hold something, by their number from 1, trimmed and with None in empty cells."""
     tidy = {}
     for number, row in enumerate(rows, 1):
-        cells = [(cell.strip(_SPACE) or None) if isinstance(cell, str) else cell for cell in row]
+        cells = [
+            (" ".join(cell.strip(_SPACE).split()) or None) if isinstance(cell, str) else cell
+            for cell in row
+        ]
         while cells and cells[-1] is None:
             cells.pop()
         if cells:
@@ -101,6 +106,12 @@ def read_cells(
     repeats = [number for number, row in body.items() if row == heading]
     if repeats:
         raise DataError(f"Rows {listed(repeats)} repeat the column names. Delete them.")
+    for number in list(body)[-3:]:
+        label = next(cell for cell in body[number] if cell is not None)
+        if isinstance(label, str) and _TOTAL.fullmatch(label):
+            raise DataError(
+                f"Row {number} ({label!r}) sums up the others, and is no unit. Delete it."
+            )
     if not body:
         raise DataError(f"There is no data under the column names in row {header}.")
     columns, index = {}, pd.Index(list(body), name="row")
@@ -109,7 +120,7 @@ def read_cells(
         name = heading[place] if place < len(heading) else None
         if name is None and all(cell is None for cell in cells):
             continue
-        name = f"column {place + 1}" if name is None else " ".join(str(name).split())
+        name = f"column {place + 1}" if name is None else str(name)
         if name in columns:
             raise DataError(f"Several columns are called {name!r}. Rename all but one.")
         columns[name] = pd.Series(cells, index, dtype=object)

@@ -22,16 +22,17 @@ _ARABIC_WORD = re.compile("[\u0621-\u0652]+")
 
 def _code_page(content: bytes) -> str:
     """Western or Arabic Windows text, where only one of them reads as words."""
-    words = set(re.findall(rb"[A-Za-z]*[\xc0-\xff][A-Za-z\x98\xc0-\xff]*", content[:1_000_000]))
-    foreign = [word for word in words if len(word) > 2 and not re.search(rb"[A-Za-z]", word)]
-    if not foreign and not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}", content):
-        if all(
-            re.search(rb"[A-Za-z]", word) or word in (b"\xe0", b"\xd7", b"\xd8") for word in words
-        ):
+    words = set(re.findall(rb"[A-Za-z]*[\xc0-\xff][A-Za-z\x98\xc0-\xff]*", content))
+    foreign = [word for word in words if len(word) > 1 and not re.search(rb"[A-Za-z]", word)]
+    if not foreign:
+        # Not if some bytes are undefined there, or if the file is partly UTF-8.
+        odd = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", content)
+        if not odd and all(len(word) > 1 or word in b"\xd7\xd8\xe0\xe8\xe9" for word in words):
             return "cp1252"
-    # Cyrillic, Greek and Hebrew use the same bytes; the article "al" marks Arabic out.
+    # Cyrillic, Greek and Hebrew use the same bytes; the article and the feminine ending mark Arabic.
     elif all(_ARABIC_WORD.fullmatch(word.decode("cp1256")) for word in foreign) and any(
-        word.startswith(b"\xc7\xe1") or word.endswith(b"\xc9") for word in foreign
+        word.startswith(b"\xc7\xe1") or (word.endswith(b"\xc9") and max(word) > 0xDF)
+        for word in foreign
     ):
         return "cp1256"
     raise DataError(

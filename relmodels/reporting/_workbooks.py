@@ -6,6 +6,7 @@ import zipfile
 from typing import Any
 
 from relmodels.base._errors import DataError, listed
+from relmodels.reporting._numbers import looks_like_number
 
 MOST_CELLS = 50_000_000
 
@@ -43,7 +44,8 @@ def read_sheet(content: bytes, sheet: str | int | None, most_bytes: int) -> list
             sheets = {each.title: each for each in book.worksheets}
             if sheet is None:
                 shown = [name for name, each in sheets.items() if each.sheet_state == "visible"]
-                filled = [name for name in shown if _has_table(sheets[name])] or shown[:1]
+                rank = {name: _fullness(sheets[name]) for name in shown}
+                filled = [name for name in shown if rank[name] == max(rank.values())]
                 if len(filled) > 1:
                     raise DataError(
                         f"The workbook has tables on {listed(filled, most=20)}. Choose with sheet (--sheet)."
@@ -64,7 +66,12 @@ def read_sheet(content: bytes, sheet: str | int | None, most_bytes: int) -> list
         ) from None
 
 
-def _has_table(sheet: Any) -> bool:
+def _fullness(sheet: Any) -> int:
+    """2 for a sheet with a table of numbers, 1 for one with anything else, 0 for an empty one."""
     sheet.reset_dimensions()
-    rows = sheet.iter_rows(max_row=200, values_only=True)
-    return sum(any(cell is not None for cell in row) for row in rows) > 1
+    rows = [
+        row
+        for row in sheet.iter_rows(max_row=200, values_only=True)
+        if any(x is not None for x in row)
+    ]
+    return bool(rows) + (sum(any(map(looks_like_number, row)) for row in rows) > 1)

@@ -62,12 +62,14 @@ class ModelComparison(Saved):
     def _verdict(self) -> str:
         close = self.table[self.table["delta"] < _CLOSE]
         best, *rivals = close["model"]
+        if self.table["delta"].count() == 1:
+            return f"{best} is the only model that could be ranked."
         if not rivals:
-            only = self.table["delta"].count() == 1
-            return f"{best} is {'the only model that could be ranked' if only else 'the best of these models'}."
+            return f"The best model is {best}."
+        low, high = (show(x) for x in close["b10"].agg(["min", "max"]))
         return (
-            f"{best} ranks first, but the data cannot tell it apart from {', '.join(rivals)}. "
-            f"Their B10 lives run from {show(close['b10'].min())} to {show(close['b10'].max())}."
+            f"The best model is {best}, but the data cannot tell it apart from "
+            f"{', '.join(rivals)}. Their B10 lives run from {low} to {high}."
         )
 
     def _display(self) -> pd.DataFrame:
@@ -95,7 +97,7 @@ class ModelComparison(Saved):
         """Each model's Akaike weight, with its B10 life."""
         chart, table = Chart(ax), self.table
         notes = [
-            "not ranked" if np.isnan(weight) else f"{weight:.2f}   B10 = {show(b10)}"
+            "not ranked" if np.isnan(weight) else f"{weight:.2f} (B10 life {show(b10)})"
             for weight, b10 in zip(table["weight"], table["b10"], strict=True)
         ]
         chart.ranking(list(table["model"]), table["weight"].fillna(0), notes)
