@@ -175,6 +175,11 @@ def test_bounds_that_do_not_exist_are_zero_or_infinite(fans):
     # The shape's lower bound is under 1, where a log-logistic has no mean.
     row = rm.LogLogistic(fans.hours, status=fans.failed).fit().bounds("mttf").iloc[0]
     assert 0 < row.lower < row.estimate < row.upper == np.inf
+    for shape in (0.9, 1.1, 1.3, 1.5, 1.8):
+        fit = rm.LogLogistic(stats.fisk.ppf((np.arange(20) + 0.5) / 20, shape)).fit()
+        mean = fit.bounds("mttf").iloc[0]
+        assert 1 < mean.lower < 4
+        assert (mean.upper == np.inf) == (fit.bounds("shape").lower.iloc[0] < 1)
     # Units that all entered late may be the few survivors of any amount of early failure.
     late = rm.Weibull([12, 15, 19, 26, 40], entry=[10] * 5).fit()
     assert (late.bounds("reliability", [1, 20, 500]).lower == 0).all()

@@ -139,7 +139,7 @@ def test_weibull3_bounds_allow_for_the_location():
     for location in (row.lower, row.upper):
         held = stats.weibull_min.logpdf(time, *stats.weibull_min.fit(time, floc=location)).sum()
         assert_allclose(2 * (fit.llf - held), stats.chi2.ppf(0.95, 1), atol=1e-3)
-    ages = [0, row.lower - 1, (row.lower + row.estimate) / 2]
+    ages = [1, row.lower - 1, (row.lower + row.estimate) / 2]
     band = fit.bounds("reliability", ages)
     assert list(band.estimate) == [1, 1, 1]
     assert (

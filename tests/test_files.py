@@ -58,7 +58,7 @@ def test_text_files(read, form):
 
 
 def test_code_pages(read):
-    arabic, russian = "الآلة,الساعات\nمكبس,5\n", "станок,часы\nпресс,5\n"
+    arabic, russian = "الآلة,الساعات\nمكبس,5\n", "станок,часы\nпресс,5\n"  # noqa: RUF001
     assert_frame_equal(read(arabic.encode("cp1256")), read(arabic))
     assert_frame_equal(read(russian.encode("cp1251"), encoding="cp1251"), read(russian))
     for unclear in (russian.encode("cp1251"), TEXT.encode() + "é,1,1".encode("cp1252")):

@@ -89,6 +89,11 @@ def test_a_maximum_at_infinity_never_passes(model, data):
         model(**data).fit()
 
 
+def test_a_gamma_shape_that_falls_to_zero_never_passes(fans):
+    with pytest.raises(rm.NoEstimateError):
+        rm.Gamma(fans.hours, status=fans.failed, entry=fans.hours / 3).fit()
+
+
 @pytest.mark.parametrize("level", ["a", "c"])
 @pytest.mark.parametrize("model", MODELS)
 def test_a_level_without_failures_is_named(fleet, level, model):

@@ -16,7 +16,7 @@ TRUTH = stats.weibull_min(2, scale=3)
 
 
 def test_the_printed_weibull_table_reproduces():
-    """Fadam and Mohammed (2012) ran 1,000 replications, so their figures carry most of the noise."""
+    """Fadam and Mohammed (2012) ran 1,000 replications, so most of the noise is theirs."""
     printed = pd.read_csv(Path(__file__).parent / "data" / "printed_weibull_imse.csv")
     names = {"MLM": "mle", "MOM": "moments", "RRYM": "rry", "RRXM": "rrx", "NWLSM": "wls"}
     for (shape, scale), rows in printed.groupby(["shape", "scale"]):
@@ -105,12 +105,17 @@ def test_counts_and_the_worth_of_a_prior():
         return lambda k: special.pdtr(k, fit.predict()[-1])
 
     estimators = {
-        "mle": "mle", "single": lambda y: rm.Poisson(y).fit(),
-        "regression": "regression", "single regression": regression,
-        "bayes": ("bayes", {"prior": (5, 1)}), "single bayes": lambda y: rm.Poisson(y).fit(estimator="bayes", prior=(5, 1)),
-        "good": ("shrink", {"prior": 5}), "single good": lambda y: rm.Poisson(y).fit().shrink(5),
-        "poor": ("shrink", {"prior": 7}), "empirical": "empirical",
-    }  # fmt: skip
+        "mle": "mle",
+        "single": lambda y: rm.Poisson(y).fit(),
+        "regression": "regression",
+        "single regression": regression,
+        "bayes": ("bayes", {"prior": (5, 1)}),
+        "single bayes": lambda y: rm.Poisson(y).fit(estimator="bayes", prior=(5, 1)),
+        "good": ("shrink", {"prior": 5}),
+        "single good": lambda y: rm.Poisson(y).fit().shrink(5),
+        "poor": ("shrink", {"prior": 7}),
+        "empirical": "empirical",
+    }
     imse = (
         rm.compare_estimators(stats.poisson(5), estimators, sizes=[10], at=[3, 5], replications=100)
         .table.set_index("estimator")
@@ -122,9 +127,18 @@ def test_counts_and_the_worth_of_a_prior():
 
 @pytest.mark.parametrize(
     "options",
-    [{"estimators": ["mlle"]}, {"estimators": ["umvue"]}, {"estimators": ["shrink"]}, {"estimators": [("mle", {"prior": 1})]},
-     {"estimators": ["moments"], "censoring": ("time", 1)}, {"censoring": 0.3}, {"censoring": ("failures", 9)}, {"truth": stats.norm()}, {"sizes": [1]}],
-)  # fmt: skip
+    [
+        {"estimators": ["mlle"]},
+        {"estimators": ["umvue"]},
+        {"estimators": ["shrink"]},
+        {"estimators": [("mle", {"prior": 1})]},
+        {"estimators": ["moments"], "censoring": ("time", 1)},
+        {"censoring": 0.3},
+        {"censoring": ("failures", 9)},
+        {"truth": stats.norm()},
+        {"sizes": [1]},
+    ],
+)
 def test_bad_studies_are_refused(options):
     with pytest.raises((ValueError, TypeError), match=r"must|needs|takes no|is None|cannot"):
         rm.compare_estimators(

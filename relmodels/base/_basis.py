@@ -90,7 +90,7 @@ def _check_rank(triangle: Array, magnitude: Array, names: Sequence[str]) -> None
             "that term or level."
         )
     parts = np.linalg.solve(triangle[:last, :last], triangle[:last, last]) * lengths[:last]
-    others = [names[i] for i in np.flatnonzero(abs(parts) > 1e-7 * lengths[last])]
+    others = [names[int(i)] for i in np.flatnonzero(abs(parts) > 1e-7 * lengths[last])]
     raise DataError(
         f"The columns are collinear: {names[last]!r} is "
         f"{'a combination of ' + listed(others, most=12) if others else 'constant'}, so their "

@@ -115,7 +115,7 @@ def monotone(limits: Array, at: Array, falling: bool) -> Array:
     return np.array([lower, upper])[:, :, np.argsort(order)].reshape(2, -1)
 
 
-def open_ends(limits: Array, side: str, extremes: Sequence[float]) -> Array:
+def open_ends(limits: Array, side: str, extremes: Sequence[float] | Array) -> Array:
     """Put the quantity's own extreme on the side that a one-sided bound leaves open."""
     limits = limits.copy()
     if side != "both":

@@ -34,7 +34,7 @@ def differentiate(
     moves = stencil.T.reshape(size, -1, *[1] * max(np.ndim(x) for x in point))
     values = function(*(x + move * h for x, move, h in zip(point, moves, steps, strict=True)))
     centre = values[0]
-    lines = (values[1:] - centre).reshape(-1, 4, *centre.shape)
+    lines = (values[1:] - centre).reshape(len(stencil) // 4, 4, *centre.shape)
     gradient = np.einsum("j,ij...->i...", _FIRST, lines[:size])
     for axis, step in enumerate(steps):
         gradient[axis] /= step

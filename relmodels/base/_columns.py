@@ -83,7 +83,7 @@ def as_sequence(value: Any, argument: str) -> Any:
         # NumPy would turn the NaN or the number in a list of labels into text.
         value = np.asarray(value, dtype=object) if array.dtype.kind in "US" else array
     if value.ndim == 0:
-        raise DataError(f"{argument} must be a sequence with one value a row; got {value!r}.")
+        raise DataError(f"{argument} must be a sequence with one value a row; got {value}.")
     return value
 
 
@@ -105,7 +105,7 @@ def refuse_dates(name: str) -> DataError:
 def as_numbers(value: Any, name: str, advice: str = "") -> Array:
     """A vector as a numeric array, with NaN for gaps. Text is refused, never parsed."""
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     if isinstance(value.dtype, np.dtype) and value.dtype.kind in "biuf":
         return np.asarray(value)
     if value.dtype.kind in "mM":
@@ -133,7 +133,7 @@ def as_matrix(exog: Any) -> tuple[Array, list[str]]:
     """Covariates as a float matrix of our own, with the columns' names."""
     if isinstance(exog, np.ndarray) and exog.dtype.kind in "biuf" and exog.ndim <= 2:
         if isinstance(exog, np.ma.MaskedArray):
-            exog = exog.astype(float).filled(np.nan)
+            exog = np.ma.filled(exog.astype(float), np.nan)
         matrix = np.array(exog[:, None] if exog.ndim == 1 else exog, dtype=float, order="F")
         labels: list[Any] = []
     elif exog.ndim > 2:

@@ -74,7 +74,8 @@ class StatsmodelsResults(Saved, GenericLikelihoodModelResults):
         likelihood = self.model._likelihood
         with np.errstate(all="ignore"):
             theta = likelihood.to_theta(self._params[None])
-            return Peak(theta, *likelihood.evaluate(theta, ONLY), np.ones(1, dtype=bool))
+            value, gradient, hessian = likelihood.evaluate(theta, ONLY)
+        return Peak(theta, value, gradient, hessian, np.ones(1, dtype=bool))
 
     def _estimator_covariance(self) -> Array:
         """The covariance of ``params`` for an estimator other than maximum likelihood."""

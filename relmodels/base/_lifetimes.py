@@ -1,9 +1,11 @@
 """Censored lifetimes, checked once for every method that reads them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from relmodels.base._errors import Array, DataError
 from relmodels.base._rows import Rows
@@ -59,14 +61,36 @@ class Lifetimes:
         suspended[..., 1:] &= time[..., 1:] != time[..., :-1]
         return ~(suspended & (time > 0)).any(axis=-1)
 
+    def _map(self, function: Callable[[Array], Array]) -> "Lifetimes":
+        optional = (self.upper, self.entry, self.weights)
+        rest = (None if part is None else function(part) for part in optional)
+        return Lifetimes(function(self.time), function(self.exact), *rest)
+
     def __getitem__(self, key: Any) -> "Lifetimes":
-        return Lifetimes(*(None if x is None else x[key] for x in vars(self).values()))
+        return self._map(lambda part: part[key])
 
     def in_order(self) -> "Lifetimes":
         """Sorted by time, failures before suspensions of the same age."""
         order = np.lexsort((~self.exact, self.time), axis=-1)
-        parts = vars(self).values()
-        return Lifetimes(*(None if x is None else np.take_along_axis(x, order, -1) for x in parts))
+        return self._map(lambda part: np.take_along_axis(part, order, -1))
+
+    def thinned(self, most: int = 1500) -> "Lifetimes":
+        """A large sample as counted rows with nearly its likelihood; its extremes stay exact."""
+        if len(self.time) <= 2 * most:
+            return self
+        chosen, totals = [], []
+        for kind in (self.failed, ~self.failed):
+            rows = np.flatnonzero(kind & self.informative)
+            rows = rows[np.lexsort((self.time[rows], self.failed_by[rows]))]
+            # Runs of rows, ever shorter toward both ends, each stand at their middle one.
+            cuts = np.unique(
+                (len(rows) * expit(np.linspace(-1, 1, most) * np.log(2 * len(rows) + 2))).astype(
+                    int
+                )
+            )
+            chosen.append(rows[(cuts + np.r_[cuts[1:], len(rows)] - 1) // 2] if len(rows) else rows)
+            totals.append(np.add.reduceat(self.counts[rows], cuts) if len(rows) else rows)
+        return replace(self[np.concatenate(chosen)], weights=np.concatenate(totals))
 
     def failures_one_a_row(self) -> "Lifetimes":
         """One sample with its counted failures repeated, since each takes its own rank."""

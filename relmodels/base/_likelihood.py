@@ -37,6 +37,7 @@ class Likelihood(ABC):
     keeps_last_positive = False
     has_kinks = False  # in the last coordinate
     block = BLOCK
+    flattest = 1e-9  # any less curvature is a plateau
 
     @abstractmethod
     def terms(self, theta: Array, which: Any, rows: slice) -> tuple[Array, Any, Any]:
@@ -108,7 +109,7 @@ class Likelihood(ABC):
         peak = None if start is None else maximise(self.evaluate, start, maxiter=maxiter)
         if peak is None or not peak.converged[0]:
             peak = maximise(self.evaluate, self.start(), maxiter=maxiter)
-        if not peak.is_strict()[0]:
+        if not peak.is_strict(self.flattest)[0]:
             raise NoEstimateError(
                 f"The fit did not converge to a maximum in {peak.iterations} steps. Unless maxiter "
                 "was set low, the likelihood keeps rising toward a limit that this model cannot "

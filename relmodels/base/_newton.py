@@ -29,7 +29,7 @@ class Peak:
         theta, value, gradient, hessian, converged = (array[key] for array in arrays)
         return Peak(theta, value, gradient, hessian, converged, self.iterations)
 
-    def is_strict(self) -> Array:
+    def is_strict(self, flattest: float = 1e-9) -> Array:
         """Converged, and curved downward in every direction: not a saddle or a plateau."""
         if self.hessian.shape[1] == 2:
             (first, cross), (_, second) = self.hessian.T
@@ -38,7 +38,7 @@ class Peak:
         else:
             known = np.where(self.converged[:, None, None], -self.hessian, 0)
             least, most = np.linalg.eigvalsh(known)[:, [0, -1]].T
-        return self.converged & (least > np.maximum(1e-9, 1e-14 * most))
+        return self.converged & (least > np.maximum(flattest, 1e-14 * most))
 
 
 def ascent(gradient: Array, hessian: Array) -> Array:
@@ -90,6 +90,17 @@ def _step_in_box(theta: Array, gradient: Array, hessian: Array, box: Array) -> t
     step[(at_low & (step < 0)) | (at_high & (step > 0))] = 0
     room = np.where(step == 0, 1, (np.where(step < 0, box[0], box[1]) - theta) / step)
     return step, room.min(axis=1)
+
+
+def promised_gain(peak: Peak, box: Array | None) -> Array:
+    """Twice the rise that one more step promises: large where a climb was cut short."""
+    hessian = np.nan_to_num(peak.hessian)
+    step = (
+        ascent(peak.gradient, hessian)
+        if box is None
+        else _step_in_box(peak.theta, peak.gradient, hessian, box)[0]
+    )
+    return np.einsum("ei,ei->e", peak.gradient, step)
 
 
 def _is_finite(value: Array, hessian: Array) -> Array:

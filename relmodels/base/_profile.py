@@ -9,7 +9,15 @@ import numpy as np
 from relmodels.base._calculus import differentiate, solve_increasing
 from relmodels.base._errors import Array
 from relmodels.base._likelihood import Likelihood
-from relmodels.base._newton import Derivatives, Objective, Peak, ascent, maximise, tangents
+from relmodels.base._newton import (
+    Derivatives,
+    Objective,
+    Peak,
+    ascent,
+    maximise,
+    promised_gain,
+    tangents,
+)
 from relmodels.base._rstar import Correction
 
 _NEAR = 0.05  # r* is 0/0 at the estimate: within this many standard errors it is interpolated
@@ -129,8 +137,11 @@ class _Path:
         if targets.likelihood.has_kinks:
             start = self._scout(sprung, start, points)
         peak = maximise(sprung, start, tolerance=1e-12, box=box, maxiter=80)
+        # A climb that was cut short would overstate the fall, and so give too narrow a bound.
+        cut_short = ~(promised_gain(peak, box) < 1e-4) & (not targets.likelihood.has_kinks)
         # Along the surface the sprung Hessian is the Lagrangian's, which is what r* needs.
         peak.value, peak.gradient, _ = targets.likelihood.evaluate(peak.theta, targets.which)
+        peak.value[cut_short] = np.nan
         psi, normal, _ = targets.derivatives(peak.theta)
         return peak, tangents(normal), psi
 

@@ -1,7 +1,6 @@
 """What all our results add to statsmodels': curves by row, bounds, predictions and a summary."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from relmodels.base._errors import (
     check_fraction,
     query_points,
 )
+from relmodels.base._prediction import Prediction
 from relmodels.base._profile import Quantity, Targets
 from relmodels.base._rstar import Correction
 from relmodels.base._summary import Summary, percent, show_pvalue
@@ -201,7 +201,16 @@ class Results(StatsmodelsResults):
         targets = self._targets(quantity, design, points)
         design = np.repeat(design, len(points), axis=0)
         value, se, limits, used = self._limits(which, targets, design, tail, side, method)
-        if which in ("reliability", "quantile") and len(points) > 1 and method != "wald":
+        if which in ("hazard", "intensity", "mtbf", "cumulative_mtbf"):
+            # At the ends of time a rate is 0 or infinite, by whichever side of 1 the shape is.
+            unsure = np.isin(targets.at, (0, np.inf)) & np.isin(value, (0, np.inf))
+            limits = np.where(unsure & (quantity.at_most is not None), [[0.0], [np.inf]], limits)
+        if (
+            which in ("reliability", "quantile")
+            and len(points) > 1
+            and len(value)
+            and method != "wald"
+        ):
             limits = monotone(limits, points, falling=which == "reliability")
         with np.errstate(all="ignore"):
             limits = open_ends(limits, side, np.sort(quantity.inverse(np.array([-np.inf, np.inf]))))
@@ -279,7 +288,7 @@ class Results(StatsmodelsResults):
     @np.errstate(all="ignore")
     def get_prediction(
         self, exog: Any = None, which: str = "mean", transform: bool = True, **kwargs: Any
-    ) -> "Prediction":
+    ) -> Prediction:
         """``predict`` with delta-method errors and Wald intervals; ``bounds`` is more accurate."""
         check_choice("which", which, self.model._predictions)
         design, index = self._prediction_design(exog, transform)
@@ -289,7 +298,8 @@ class Results(StatsmodelsResults):
             return value if which == "linear" else np.log(value)
 
         quantity = Quantity(link, np.positive if which == "linear" else np.exp)
-        return Prediction(self._estimates(self._targets(quantity, design, np.zeros(1))), index)
+        found = self._estimates(self._targets(quantity, design, np.zeros(1)))
+        return Prediction(found.value, found.se, index, which != "linear")
 
     def _summary_parts(
         self, alpha: float
@@ -348,28 +358,3 @@ class Results(StatsmodelsResults):
             return self.llr_pvalue
         except NoEstimateError:
             return np.nan
-
-
-@dataclass
-class Prediction:
-    """Predictions with their errors, as statsmodels' ``get_prediction`` gives them."""
-
-    _estimates: Estimates
-    row_labels: pd.Index | None
-
-    @property
-    def predicted(self) -> Array:
-        return self._estimates.value
-
-    @property
-    def se(self) -> Array:
-        return self._estimates.se
-
-    predicted_mean, se_mean = predicted, se
-
-    def conf_int(self, alpha: float = 0.05) -> Array:
-        return self._estimates.wald(tail_area(alpha, "both")).T
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        table = np.column_stack([self.predicted, self.se, self.conf_int(alpha)])
-        return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])

@@ -44,9 +44,11 @@ class Shrinkage(Saved):
         prior = np.asarray(self.results._prior_reliability(self.prior, t, exog, **options))
         se = np.zeros(shape)
         if self.fixed_weight is None:
-            method = "wald" if self.results.estimator == "mle" else "auto"
+            # Only the standard error is needed, and Wald is the quickest way to it.
+            is_regular = self.results.estimator == "mle" and np.isfinite(self.results._params).all()
+            method = "wald" if is_regular else "auto"
             bounds = self.results.bounds("reliability", t, exog, method=method, **options)
-            se = bounds["se"].to_numpy().reshape(shape)
+            se = bounds["se"].fillna(0).to_numpy().reshape(shape)
         values = shrink(np.asarray(estimate), se, prior, self.fixed_weight)[part]
         return 0 * estimate + values if shape else float(values)
 

@@ -38,6 +38,7 @@ def show(value: Any) -> str:
         return f"{value:d}"
     if not isinstance(value, (float, np.floating)):
         return re.sub(r"[\x00-\x1f\x7f]+", " ", str(value))
+    value = float(value)
     if 1e4 <= abs(value) < 1e9:
         return f"{value:.0f}"
     return f"{value:.{9 if 0.9999 < value < 1 else 5}g}"

@@ -182,7 +182,7 @@ class NoFailureResults(PoissonResults):
     normalized_cov_params = np.full((1, 1), np.nan)
 
     @property
-    def _covariance(self) -> Array:  # type: ignore[override]
+    def _covariance(self) -> Array:
         raise NoEstimateError(
             'With no failures there is no standard error. Use bounds(..., method="exact") and no '
             "cov_type."

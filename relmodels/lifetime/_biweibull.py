@@ -10,7 +10,7 @@ from relmodels.base._basis import Basis
 from relmodels.base._calculus import STEP
 from relmodels.base._errors import Array, NoEstimateError
 from relmodels.base._lifetimes import Lifetimes
-from relmodels.base._newton import Peak, maximise
+from relmodels.base._newton import MAXITER, Peak, maximise
 from relmodels.base._profile import Quantity
 from relmodels.base._rows import read_rows
 from relmodels.lifetime._family import Family
@@ -27,7 +27,6 @@ _STARTS = [
     (0.4, 3, 0.25),
     (0.9, 12, 0.7),
 ]
-_SCOUTED_ROWS = 2000
 _WEIBULL = WeibullFamily()
 
 
@@ -71,7 +70,7 @@ class _TwoModes(Family):
     def paper(self, p: Array, mu: float, *extras: float) -> Array:
         return _WEIBULL.paper(p, mu)
 
-    def quantities(self, likelihood: Any) -> dict[str, Quantity]:
+    def quantities(self, likelihood: Any, *fitted: float) -> dict[str, Quantity]:
         quantities, unit = super().quantities(likelihood), likelihood.latest
         if "location" in quantities:
             quantities["location"] = Quantity(
@@ -132,9 +131,27 @@ class _TwoModeLikelihood(NumericLikelihood):
                 starts.append(
                     [*mode(early, share), *mode(shape, 1 - share, begins), -np.log1p(-begins)]
                 )
-        return np.clip(starts, *self.box)  # type: ignore[misc]
+        assert self.box is not None
+        return np.clip(np.array(starts), self.box[0], self.box[1])
 
-    def failures_by_mode(self, params: Array) -> Array:
+    def best_summit(self, starts: Array, maxiter: int) -> Peak | None:
+        """The highest maximum that has two real modes, if the starts lead to any."""
+        assert self.box is not None
+        peak = maximise(self.evaluate, starts, box=self.box, maxiter=maxiter, tolerance=1e-14)
+        theta = peak.theta
+        if not self.shifted:
+            theta = np.where(theta[:, 1:2] > theta[:, 3:], theta[:, [2, 3, 0, 1]], theta)
+        inside = ((theta > self.box[0] + 1e-6) & (theta < self.box[1] - 1e-6)).all(axis=1)
+        early, late = self._failures_by_mode(self.to_params(theta))
+        # A steep mode that rests on a failure or two is a spike, not a fit.
+        proper = peak.is_strict() & inside & (early >= 1) & (late >= 3)
+        proper &= (theta[:, 1] <= theta[:, 3]) & (peak.value > self.weibull_value + 1e-6)
+        if not proper.any():
+            return None
+        best = theta[[np.argmax(np.where(proper, peak.value, -np.inf))]]
+        return maximise(self.evaluate, best, tolerance=1e-14)
+
+    def _failures_by_mode(self, params: Array) -> Array:
         """How many of the failures each fit puts down to each mode."""
         data = self.data[self.data.failed & self.data.informative]
         unit = params.T[:, :, None]
@@ -180,17 +197,6 @@ class BiWeibull(LifetimeModel):
     def _make_likelihood(self, data: Lifetimes, basis: Basis) -> _TwoModeLikelihood:
         return _TwoModeLikelihood(self._family, data, basis)
 
-    def _starts(self) -> Array:
-        """On large data, only the summits found on a sample of it are worth a full climb."""
-        likelihood, data = self._likelihood, self._data
-        stride = int((data.failed & data.informative).sum()) // _SCOUTED_ROWS
-        if stride < 2:
-            return likelihood.start()
-        scout = self._make_likelihood(data[np.argsort(data.time)[::-stride]], self._basis)
-        peak = maximise(scout.evaluate, scout.start(), box=scout.box, tolerance=1e-8)
-        best = np.unique(-peak.value.round(2), return_index=True)[1][:2]
-        return np.clip(likelihood.to_theta(scout.to_params(peak.theta[best])), *likelihood.box)
-
     def _maximum(self, start: Array | None, maxiter: int) -> Peak:
         self._check_estimate()
         name, likelihood = self._rows.response, self._likelihood
@@ -199,33 +205,25 @@ class BiWeibull(LifetimeModel):
                 f"BiWeibull needs more failures than its {self.nparams} parameters, and {name!r} "
                 f"has {self._data.failures:.0f}. Use Weibull."
             )
-        starts = self._starts() if start is None else np.vstack([self._starts(), start])
-        peak = maximise(
-            likelihood.evaluate, starts, box=likelihood.box, maxiter=maxiter, tolerance=1e-14
-        )
-        if not peak.converged.any() and maxiter < 50:
+        # Most starts lead nowhere, so on large data they are tried on a thinned copy.
+        thinned = self._data.thinned()
+        scout = likelihood if thinned is self._data else self._make_likelihood(thinned, self._basis)
+        starts = scout.start() if start is None else np.vstack([scout.start(), start])
+        peak = scout.best_summit(starts, maxiter)
+        if peak is not None and scout is not likelihood:
+            peak = likelihood.best_summit(
+                likelihood.to_theta(scout.to_params(peak.theta)), min(maxiter, 25)
+            )
+        if peak is None and maxiter < MAXITER:
             raise NoEstimateError(f"The fit did not converge in {maxiter} steps. Raise maxiter.")
-        swapped = peak.theta[:, 1] > peak.theta[:, 3]
-        if not likelihood.shifted:
-            peak.theta[swapped] = peak.theta[swapped][:, [2, 3, 0, 1]]
-        inside = (
-            (peak.theta > likelihood.box[0] + 1e-6) & (peak.theta < likelihood.box[1] - 1e-6)
-        ).all(axis=1)
-        early, late = likelihood.failures_by_mode(likelihood.to_params(peak.theta))
-        # A steep mode that rests on a failure or two is a spike, not a fit.
-        proper = peak.is_strict() & inside & (early >= 1) & (late >= 3)
-        proper &= (peak.theta[:, 1] <= peak.theta[:, 3]) & (
-            peak.value > likelihood.weibull_value + 1e-6
-        )
-        if not proper.any():
+        if peak is None:
             raise NoEstimateError(
                 f"{name!r} supports only one failure mode"
                 f"{', or no delay of the second' if likelihood.shifted else ''}: every two-mode "
                 "fit collapses, or puts a spike on the last failures. Use Weibull"
                 f"{', or shifted=False' if likelihood.shifted else ''}."
             )
-        theta = peak.theta[[np.argmax(np.where(proper, peak.value, -np.inf))]]
-        return maximise(likelihood.evaluate, theta, tolerance=1e-14)
+        return peak
 
     def _cautions(self, results: Any) -> list[str]:
         gain = 2 * (results.llf - self._likelihood.weibull_value)

@@ -13,7 +13,7 @@ _LIVES = {
 }
 _ESTIMATOR_NOTES = {
     "bayes": "Curves and quantiles are from the posterior mean of R(t); errors from the posterior.",
-    "umvue": "Curves and quantiles are from the unbiased estimate of R(t); errors from a bootstrap.",
+    "umvue": "Curves and quantiles are from the unbiased R(t); errors from a bootstrap.",
 }
 
 

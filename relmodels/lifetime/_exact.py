@@ -16,7 +16,7 @@ def log_totals(data: Lifetimes, shapes: Array) -> Array:
     logs = np.log(data.time / latest)
     entries = None if data.entry is None else np.log(data.entry / latest)
     totals = np.zeros_like(shapes)
-    for part, rows in blocks(*logs.shape, limit=1024):
+    for part, rows in blocks(len(logs), logs.shape[1], limit=1024):
         powers = np.exp(shapes[part, :, None] * logs[part, None, rows])
         if entries is not None:
             powers -= np.exp(shapes[part, :, None] * entries[part, None, rows])

@@ -113,8 +113,8 @@ class Family(ABC):
         unit = float(np.ravel(mu)[0])
         return _Distribution(self, (unit, *extras), a=0.0)(scale=np.exp(mu - unit))
 
-    def quantities(self, likelihood: Likelihood) -> dict[str, Quantity]:
-        """What ``bounds`` accepts."""
+    def quantities(self, likelihood: Likelihood, *fitted: float) -> dict[str, Quantity]:
+        """What ``bounds`` accepts. A ``fitted`` mu and extras may guide the working scale."""
 
         def logged(function: Callable[..., Array]) -> Callable[..., Array]:
             return lambda *arguments: np.log(function(*arguments))

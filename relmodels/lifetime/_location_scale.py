@@ -82,10 +82,10 @@ class LocationScale(Family):
     def paper(self, p: Array, mu: float, *extras: float) -> Array:
         return self.standard.quantile(p)
 
-    def _mean_life(self, likelihood: Any) -> Quantity:
+    def _mean_life(self, failures: float, *fitted: float) -> Quantity:
         return Quantity(lambda at, *params: self.log_mean(*params))
 
-    def quantities(self, likelihood: Any) -> dict[str, Quantity]:
+    def quantities(self, likelihood: Any, *fitted: float) -> dict[str, Quantity]:
         """Quantiles and reliabilities fix the same planes, so their bounds invert each other."""
         standard, plane = self.standard, likelihood.plane
 
@@ -117,7 +117,7 @@ class LocationScale(Family):
                 at_most=1,
                 at_edge=-np.inf,
             ),
-            "mttf": self._mean_life(likelihood),
+            "mttf": self._mean_life(likelihood.failures[0], *fitted),
             "hazard": Quantity(self.log_hazard, at_most=np.inf),
             **{name: parameters[name] for name in self.natural(0.0, 0.0)},
         }
@@ -153,18 +153,15 @@ class LogLogisticFamily(LocationScale):
     standard, scipy_family = Logistic(), stats.fisk
     form = "1/(1 + (t/scale)^shape)"
 
-    def _mean_life(self, likelihood: Any) -> Quantity:
-        """The mean is infinite for a shape up to 1, so work with its reciprocal, continued."""
-        if self.shape is not None:
-            return super()._mean_life(likelihood)
-        unit = likelihood.centre[0]
+    def _mean_life(self, failures: float, *fitted: float) -> Quantity:
+        """The mean is infinite for a shape up to 1, where its reciprocal can carry on below 0."""
+        # Only a shape within about three standard errors of 1 needs that.
+        if len(fitted) < 2 or fitted[1] > 2.4 / np.sqrt(failures):
+            return super()._mean_life(failures)
+        unit = np.exp(fitted[0])
 
         def link(at: Array, mu: Array, log_shape: Array) -> Array:
             ratio = np.where(log_shape > 0, np.sinc(np.exp(-log_shape)), np.expm1(log_shape))
-            # asinh(ratio / scale) in all but the far tail, where it spans every order of size.
-            return np.arcsinh(1e9 * ratio * np.exp(unit - mu))
+            return np.arcsinh(ratio * unit * np.exp(-mu))
 
-        def inverse(psi: Array) -> Array:
-            return np.where(psi <= 0, np.inf, 1e9 * np.exp(unit) / np.sinh(psi))
-
-        return Quantity(link, inverse, rising=False)
+        return Quantity(link, lambda psi: np.where(psi <= 0, np.inf, unit / np.sinh(psi)), False)

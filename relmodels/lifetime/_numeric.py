@@ -34,6 +34,7 @@ class NumericLikelihood(Likelihood):
     """
 
     block = 2048
+    flattest = 1e-5  # well above the noise of numerical derivatives
 
     def __init__(self, family: Family, data: Lifetimes, basis: Basis) -> None:
         self.family, self.data, self.basis = family, data, basis

@@ -128,17 +128,18 @@ class LifetimeResults(Results):
         return self._family.natural(predictor, *self._extras)
 
     def _quantities(self) -> dict[str, Quantity]:
-        return self._family.quantities(self.model._likelihood)
+        mu = self.exog[0] @ self._params[: self.exog.shape[1]]
+        return self._family.quantities(self.model._likelihood, mu, *self._extras)
 
     def _exact_limits(self, which: str, targets: Targets, tail: float) -> Array | None:
         model = self.model
         if model._rows.exog is not None or not has_exact_limits(model._family, model._data):
             return None
         ends = exact_limits(model._family, model._data[None], tail)
-        return limits_at(targets.quantity, targets.at, ends)
+        return limits_at(targets.quantity, targets.at, list(ends))
 
     @cached_property
-    def _correction(self) -> Correction | None:  # type: ignore[override]
+    def _correction(self) -> Correction | None:
         is_regular = isinstance(self._family, LocationScale)
         return RStar(self.model._likelihood, self._peak) if is_regular else None
 
@@ -186,7 +187,7 @@ class LifetimeResults(Results):
 
     @property
     def resid_cox_snell(self) -> Any:
-        """Each row's cumulative hazard while watched: censored unit exponentials if the model holds."""
+        """Each row's cumulative hazard while watched: unit exponential if the model holds."""
         data = self.model._data
         if data.upper is not None:
             raise DataError("Residuals need exact failure times, and this is inspection data.")
@@ -224,7 +225,7 @@ class LifetimeResults(Results):
             raise TypeError("prior must be lifetime results or a frozen continuous distribution.")
         return Shrinkage(self, prior, weight)
 
-    def _prior_reliability(self, prior: Any, t: Any, exog: Any) -> Any:
+    def _prior_reliability(self, prior: Any, t: Any, exog: Any, **options: Any) -> Any:
         return prior.sf(t) if hasattr(prior, "sf") else super()._prior_reliability(prior, t, exog)
 
     def forecast(

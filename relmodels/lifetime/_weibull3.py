@@ -68,9 +68,9 @@ class _ShiftedWeibull(Family):
     def paper(self, p: Array, mu: float, *extras: float) -> Array:
         return self.base.paper(p, mu)
 
-    def quantities(self, likelihood: Any) -> dict[str, Quantity]:
+    def quantities(self, likelihood: Any, *fitted: float) -> dict[str, Quantity]:
         quantities, first = super().quantities(likelihood), likelihood.first_failure
-        for name in ("reliability", "hazard"):
+        for name in ("reliability", "quantile", "hazard"):
             quantities[name] = replace(
                 quantities[name], profile=partial(scanned_limits, likelihood, name)
             )
@@ -89,8 +89,7 @@ class _ShiftedLikelihood(NumericLikelihood):
     def __init__(self, family: _ShiftedWeibull, data: Lifetimes, basis: Basis) -> None:
         super().__init__(family, data, basis)
         self.first_failure = data.failed_by[data.informative].min()
-        self.box = np.array([[-np.inf] * self.size, [np.inf] * self.size])
-        self.box[:, -1] = 0, _DEPTHS[-1]
+        self.box = self._location_box()
         if family.base.shape is None and data.exact.any():
             self.box[0, 1] = 0  # below a shape of 1 the likelihood is unbounded
 
@@ -116,26 +115,26 @@ class _ShiftedLikelihood(NumericLikelihood):
                 np.maximum(ages - locations[:, None], 0, out=ages)
         return LocationScaleLikelihood(self.family.base, stack, self.basis)
 
-    def profile(self) -> tuple[Array, Array]:
-        """The two-parameter fit at each depth: theta, and the log-likelihood."""
-        locations, params, values = self.location(_DEPTHS), [], []
-        for part in np.array_split(locations, min(len(locations), 1 + self.row_count // 20_000)):
-            likelihood = self.held_at(part)
-            peak = climb_all(likelihood)
-            params.append(likelihood.to_params(peak.theta, np.arange(len(part))))
-            values.append(np.where(peak.converged, peak.value, -np.inf))
-        theta = self.to_theta(np.column_stack([np.vstack(params), locations]))
-        return theta, np.concatenate(values)
-
     def summits(self, start: Array | None, maxiter: int) -> Peak:
-        """Climb from each hump of the profile, its end at a location of 0 included."""
-        theta, values = self.profile()
-        padded = np.r_[-np.inf, values, np.inf]
-        starts = theta[(values > padded[:-2]) & (values >= padded[2:])]
+        """Climb from each hump of the location's profile, its end at 0 included."""
+        thinned, locations = self.data.thinned(), self.location(_DEPTHS)
+        scout = (
+            self if thinned is self.data else _ShiftedLikelihood(self.family, thinned, self.basis)
+        )
+        held = scout.held_at(locations)
+        peak = climb_all(held)
+        params = np.column_stack([held.to_params(peak.theta, np.arange(len(locations))), locations])
+        values = np.r_[-np.inf, np.where(peak.converged, peak.value, -np.inf), np.inf]
+        starts = self.to_theta(params[(values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])])
         starts = starts if start is None else np.vstack([starts, start])
+        return maximise(
+            self.evaluate, starts, maxiter=maxiter, box=self._location_box(), tolerance=1e-15
+        )
+
+    def _location_box(self) -> Array:
         box = np.array([[-np.inf] * self.size, [np.inf] * self.size])
         box[:, -1] = 0, _DEPTHS[-1]
-        return maximise(self.evaluate, starts, maxiter=maxiter, box=box, tolerance=1e-15)
+        return box
 
 
 def _spacings(data: Lifetimes) -> Lifetimes:
@@ -206,6 +205,6 @@ class Weibull3(LifetimeModel):
         if not peak.converged.any():
             raise NoEstimateError("The product of spacings has no maximum here. Use Weibull.")
         best = np.argmax(np.where(peak.converged, peak.value, -np.inf))
-        return likelihood.to_params(
-            np.clip(peak.theta[[best]], [-np.inf] * (self.nparams - 1) + [0], np.inf)
-        )[0]
+        return likelihood.to_params(np.maximum(peak.theta[[best]], likelihood._location_box()[0]))[
+            0
+        ]

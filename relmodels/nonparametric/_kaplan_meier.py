@@ -143,7 +143,7 @@ class KaplanMeier(FromFormula, Saved):
         return pd.DataFrame(columns, pd.Index(curve.time, name="time"), copy=False)
 
     def reliability(self, t: Any) -> Any:
-        """The share still working after ``t``. Past the last observation it keeps its last value."""
+        """The share still working after ``t``. Past the data it keeps its last value."""
         ages = query_points("t", t)
         return self._values(lambda curve: curve.step(curve.reliability, ages, 1), t)
 

@@ -106,7 +106,7 @@ class MeanCumulativeFunction(FromFormula, Saved):
     def gaps(self) -> pd.DataFrame:
         """A row for each failure: ``system, failure, age, gap, cumulative_mtbf``.
 
-        A system's first gap is its age at first failure; cumulative MTBF is age over failure number.
+        A first gap is the age at first failure, and cumulative MTBF is age over failure number.
         """
         fleet = self._fleet
         columns = {

@@ -165,11 +165,11 @@ class ProcessResults(Results):
         if upper < neutral:
             return f"Improving: failures come less often with age, {level}."
         lean = "wearing out" if self._extras[0] > 0 else "improving"
-        return f"No clear trend {level}: the estimate leans toward {lean}, but a constant rate fits too."
+        return f"No clear trend {level}: it leans toward {lean}, but a constant rate fits too."
 
     def _summary_parts(self, alpha: float) -> Any:
         model, fleet = self.model, self.model._fleet
-        facts = [("Systems", len(fleet.ends)), ("Failures", self.nobs)]
+        facts: list[tuple[str, Any]] = [("Systems", len(fleet.ends)), ("Failures", self.nobs)]
         facts.append(("Time observed", float(fleet.ends.sum())))
         is_plain = model._rows.exog is None
         natural = self._natural(np.zeros(2))
@@ -180,7 +180,8 @@ class ProcessResults(Results):
             sections.append(("Parameters", table))
         if model.k_extra:
             trend, neutral = ("shape", 1) if "shape" in names else ("slope", 0)
-            notes.insert(0, self._verdict(*table.loc[trend, ["lower", "upper"]], neutral, alpha))
+            lower, upper = table.loc[trend, ["lower", "upper"]]
+            notes.insert(0, self._verdict(lower, upper, neutral, alpha))
         else:
             notes.append("This model supposes neither improving nor wearing out; see trend_test.")
         if is_plain:

@@ -80,11 +80,13 @@ def _cautions(findings: Findings, at: Array, lower: float, alpha: float) -> list
     if rivals and min(rivals.values()) < 0.8 * lower:
         name = min(rivals, key=rivals.__getitem__)
         warnings.append(
-            f"{name} fits about as well, and puts the lower bound on B10 life at only {_rough(rivals[name])}."
+            f"{name} fits about as well, and puts the lower bound on B10 life at only "
+            f"{_rough(rivals[name])}."
         )
     if max(best.quantile(0.1), *at, 0) > curve.last_seen:
         warnings.append(
-            f"No unit was seen past {show(curve.last_seen)}: figures beyond that rest on the model alone."
+            f"No unit was seen past {show(curve.last_seen)}: figures beyond that rest on the "
+            "model alone."
         )
     if best.nobs > _MOST_TESTED_UNITS:
         gap = abs(best.compare_kaplan_meier()["difference"]).max()

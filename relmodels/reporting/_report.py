@@ -156,7 +156,8 @@ def report(
         groups = [(f"{name} {show(label)}", group) for label, group in overall._groups.items()]
         if len(overall._groups) > _MOST_GROUPS:
             raise DataError(
-                f"{name!r} has {len(overall._groups)} groups, and a report takes {_MOST_GROUPS}. Use fit_groups."
+                f"{name!r} has {len(overall._groups)} groups, and a report takes {_MOST_GROUPS}. "
+                "Use fit_groups."
             )
         notes += _differences(overall, name)
     findings = [analyse(name, group._rows, ages, alpha, models) for name, group in groups]

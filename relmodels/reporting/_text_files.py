@@ -29,7 +29,7 @@ def _code_page(content: bytes) -> str:
         odd = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", content)
         if not odd and all(len(word) > 1 or word in b"\xd7\xd8\xe0\xe8\xe9" for word in words):
             return "cp1252"
-    # Cyrillic, Greek and Hebrew use the same bytes; the article and the feminine ending mark Arabic.
+    # Cyrillic, Greek and Hebrew use the same bytes; "al-" and the feminine ending mark Arabic.
     elif all(_ARABIC_WORD.fullmatch(word.decode("cp1256")) for word in foreign) and any(
         word.startswith(b"\xc7\xe1") or (word.endswith(b"\xc9") and max(word) > 0xDF)
         for word in foreign
@@ -80,12 +80,12 @@ def _separator(text: str) -> str | None:
         wide = [row for row in rows if len(row) > 1]
         if not wide:
             continue
-        width, score = Counter(map(len, wide)).most_common(1)[0]
+        width, count = Counter(map(len, wide)).most_common(1)[0]
         heading = next(row for row in wide if len(row) == width)
         if separator == "," and all(re.fullmatch(r"[\d\s.+-]*", cell) for cell in heading):
             continue  # one column of numbers with commas in them
         # Decimal commas split rows evenly too, so the comma must win clearly.
-        score *= 0.8 if separator == "," else 1
+        score = count * (0.8 if separator == "," else 1)
         if score > best_score and 3 * len(wide) > len(rows):
             best, best_score = separator, score
     return best

@@ -48,7 +48,8 @@ def read_sheet(content: bytes, sheet: str | int | None, most_bytes: int) -> list
                 filled = [name for name in shown if rank[name] == max(rank.values())]
                 if len(filled) > 1:
                     raise DataError(
-                        f"The workbook has tables on {listed(filled, most=20)}. Choose with sheet (--sheet)."
+                        f"The workbook has tables on {listed(filled, most=20)}. Choose with "
+                        "sheet (--sheet)."
                     )
                 sheet = filled[0]
             elif isinstance(sheet, int) and 0 <= sheet < len(sheets):

@@ -180,7 +180,7 @@ def _count_contender(name: str, options: dict[str, Any]) -> Contender:
     check_choice(
         "An estimator for counts", name, ("mle", "regression", "shrink", "bayes", "empirical")
     )
-    prior = options.pop("prior", None) if name in ("bayes", "shrink") else None
+    prior: Any = options.pop("prior", None) if name in ("bayes", "shrink") else None
     weight = options.pop("weight", None) if name == "shrink" else None
     check_weight(weight)
     if name == "shrink":

@@ -261,7 +261,7 @@ def fit_groups(
         for (part, _), found in zip(stacks, fitted, strict=True):
             numbers[part], methods[part] = found
 
-    def own_rows(group: int) -> dict[str, pd.Series]:
+    def own_rows(group: np.intp) -> dict[str, pd.Series]:
         rows = order[starts[group] : starts[group] + sizes[group]]
         index = data.index[rows]
         return {key: pd.Series(x[rows], index, name=names[key]) for key, x in values.items()}

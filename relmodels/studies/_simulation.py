@@ -79,9 +79,7 @@ def _check_censoring(censoring: Any, sizes: list[int], truth: Truth) -> None:
         return
     is_pair = isinstance(censoring, (tuple, list)) and len(censoring) == 2
     if truth.is_counts or not is_pair or censoring[0] not in ("time", "failures"):
-        raise ValueError(
-            'censoring is None or, for lifetimes, ("time", age) or ("failures", number or fraction).'
-        )
+        raise ValueError('censoring is None or, for lifetimes, ("time", age) or ("failures", r).')
     kind, limit = censoring
     check_positive("The censoring limit", limit)
     if kind == "failures" and limit >= 1 and (limit % 1 or limit > min(sizes)):

@@ -143,9 +143,7 @@ def main(count):
                 f"| {design if quantity == 'B10' else ''} | {quantity} | {' | '.join(rows.cell)} |"
             )
     default = table[table.method == "default"]
-    print(
-        f"\n{(marks == '**').sum()} of {2 * len(default)} default bounds are outside 93.5% to 96.5%."
-    )
+    print(f"\n{(marks == '**').sum()} of {2 * len(default)} default bounds miss 93.5% to 96.5%.")
     print(f"r* served at least {default.rstar.min():.2%} of the samples of each design.")
 
 

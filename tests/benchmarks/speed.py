@@ -139,10 +139,8 @@ def race(title, own, peers, target, r=None):
     for name, (taken, theirs) in sorted(times.items(), key=lambda item: item[1][0]):
         gap = np.max(abs(np.asarray(theirs) / answer - 1))
         cells.append(f"{name} {duration(taken)}" + (f" (off by {gap:.1%})" if gap > 1e-3 else ""))
-    print(
-        f"| {title} | {duration(seconds)} | {', '.join(cells + failures)} | {fastest / seconds:.1f}x | {target}x |",
-        flush=True,
-    )
+    others, ratio = ", ".join(cells + failures), fastest / seconds
+    print(f"| {title} | {duration(seconds)} | {others} | {ratio:.1f}x | {target}x |", flush=True)
 
 
 def against_peers():
@@ -209,8 +207,9 @@ def against_peers():
     ]
     looped = 9000 * least_time(lambda: [loop(*sample) for sample in samples])[0]
     print(
-        f"\nThe Weibull study takes {duration(seconds)}. At the speed of {loop.__name__}, its 45,000 "
-        f"likelihood fits alone would take {duration(looped)}: {looped / seconds:.0f} times as long."
+        f"\nThe Weibull study takes {duration(seconds)}. At the speed of {loop.__name__}, its "
+        f"45,000 likelihood fits alone would take {duration(looped)}: "
+        f"{looped / seconds:.0f} times as long."
     )
 
 
@@ -274,14 +273,15 @@ def own_targets():
     for title, (work, target) in works.items():
         print(f"| {title} | {duration(least_time(work, 2)[0])} | {target} |", flush=True)
     print(f"| Its peak extra memory | {peak_memory(weibull_study) / 1e6:.0f} MB | 500 MB |")
-    code = "import statsmodels.base.model, time; t = time.perf_counter(); import relmodels; print(time.perf_counter() - t)"
+    code = "import statsmodels.base.model, time; t = time.perf_counter(); import relmodels;"
+    code += "print(time.perf_counter() - t)"
     added = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))
     print(f"| Import, after statsmodels' base model | {duration(added)} | 0.2 s |")
 
 
 def scaling():
     print(
-        "\n| Work | Time, 1e7 over 1e6 rows (target 13) | Peak extra memory over input (target 4) |\n| --- | --- | --- |"
+        "\n| Work | Time, 1e7 over 1e6 rows | Peak extra memory over input |\n| --- | --- | --- |"
     )
     works = {
         "Weibull": (0, ours),

@@ -1,0 +1,34 @@
+"""Predictions with their errors, as statsmodels' ``get_prediction`` gives them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from relmodels.base._bounds import tail_area
+from relmodels.base._errors import Array
+from relmodels.base._saving import Saved
+
+
+@dataclass
+class Prediction(Saved):
+    """``predicted`` and ``se``, with Wald intervals that keep a positive quantity positive."""
+
+    predicted: Array
+    se: Array
+    row_labels: pd.Index | None
+    is_positive: bool
+
+    predicted_mean = property(lambda self: self.predicted)
+    se_mean = property(lambda self: self.se)
+
+    @np.errstate(all="ignore")
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        value = self.predicted[:, None]
+        margin = ndtri(tail_area(alpha, "both")) * np.outer(self.se, [1, -1])
+        return value * np.exp(margin / value) if self.is_positive else value + margin
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        table = np.column_stack([self.predicted, self.se, self.conf_int(alpha)])
+        return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
