@@ -19,7 +19,7 @@ from relmodels.base._profile import Quantity, Targets, likelihood_limits
 from relmodels.lifetime._estimators import climb_all
 
 _PLACES = (np.arange(9) + 0.5) / 9
-_ROUNDS = 4
+_ROUNDS = 6
 _DEEPEST = 8.0  # any closer to the first failure, the likelihood is on its way to infinity
 
 
