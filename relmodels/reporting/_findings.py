@@ -90,7 +90,7 @@ def _cautions(findings: Findings, at: Array, lower: float, alpha: float) -> list
         )
     if best.nobs > _MOST_TESTED_UNITS:
         gap = abs(best.compare_kaplan_meier()["difference"]).max()
-        if gap > max(0.01, 1.36 * np.sqrt(2) * curve.se.max() * 2):
+        if gap > max(0.01, 4 * curve.se.max()):
             warnings.append(f"The fit is poor: it is up to {gap:.1%} away from the observed curve.")
         return warnings
     is_quick = isinstance(best.model, (Exponential, Weibull, LogNormal, LogLogistic))
