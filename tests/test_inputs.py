@@ -285,3 +285,11 @@ def test_fitting_is_silent_and_touches_nothing(fleet, capsys):
 def test_a_misspelt_keyword_is_a_type_error(fleet, model):
     with pytest.raises(TypeError, match="staus"):
         model.from_formula("t ~ 1", fleet, staus="failed")
+
+
+def test_without_an_intercept_only_a_line_through_the_origin_is_a_perfect_fit():
+    x = np.arange(5.0)
+    with pytest.raises(rm.NoEstimateError, match="fit every failure"):
+        rm.LogNormal(np.exp(x + 1), x + 1).fit()
+    # By hand: least squares of log t = 2 + x on x alone has slope 1 + 2 * 10 / 30.
+    assert rm.LogNormal(np.exp(2 + x), x).fit().params[0] == pytest.approx(5 / 3)

@@ -24,7 +24,9 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
@@ -47,4 +49,6 @@ def test_imports_run_one_way():
 
 def test_everything_exported_is_in_the_reference():
     reference = (ROOT / "docs" / "api.rst").read_text("utf-8")
-    assert set(rm.__all__) == set(re.findall(r":: relmodels\.(\w+)$", reference, re.M)) | {"datasets"}
+    assert set(rm.__all__) == set(re.findall(r":: relmodels\.(\w+)$", reference, re.M)) | {
+        "datasets"
+    }

@@ -32,8 +32,7 @@ class Basis:
             self._orthogonalise(exog, names, None if used is None or used.all() else used)
 
     def _orthogonalise(self, exog: Array, names: Sequence[str], used: Array | None) -> None:
-        columns = np.array(exog.T, order="C")
-        live = columns if used is None else columns[:, used]
+        live = exog.T if used is None else exog.T[:, used]
         count = live.shape[1]
         if count < self.size:
             raise DataError(
@@ -46,7 +45,8 @@ class Basis:
             self._intercept, level = flat[0], low[flat[0]]
             self._centre = live.mean(axis=1) / level
             self._centre[self._intercept] = 0
-            columns -= self._centre[:, None] * level
+        shift = self._centre[:, None] * (level if flat.size else 0)
+        columns = np.subtract(exog.T, shift, order="C")
         if used is not None:
             columns[:, ~used] = 0
         blocks = [columns[:, start : start + _BLOCK] for start in range(0, len(exog), _BLOCK)]

@@ -10,6 +10,7 @@ from relmodels.base._errors import Array, DataError, listed
 
 _NUMBER_KINDS = {"floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty"}
 _TIME_KINDS = {"timedelta", "timedelta64", "datetime", "datetime64", "date", "time", "period"}
+_BLOCK = 4096  # rows: turning a matrix in pieces keeps the work in the cache
 PANDAS = (pd.Series, pd.DataFrame)
 
 
@@ -134,7 +135,10 @@ def as_matrix(exog: Any) -> tuple[Array, list[str]]:
     if isinstance(exog, np.ndarray) and exog.dtype.kind in "biuf" and exog.ndim <= 2:
         if isinstance(exog, np.ma.MaskedArray):
             exog = np.ma.filled(exog.astype(float), np.nan)
-        matrix = np.array(exog[:, None] if exog.ndim == 1 else exog, dtype=float, order="F")
+        exog = exog[:, None] if exog.ndim == 1 else exog
+        matrix = np.empty(exog.shape, order="F")
+        for start in range(0, len(exog), _BLOCK):
+            matrix[start : start + _BLOCK] = exog[start : start + _BLOCK]
         labels: list[Any] = []
     elif exog.ndim > 2:
         raise DataError(f"exog must have one row a unit; it has shape {exog.shape}.")

@@ -163,9 +163,10 @@ class _Totals:
         self.columns = None if columns is None else columns[:, rows]
 
     def plain(self, values: Array) -> Array:
-        if len(self.weights) == 1:
+        # One long dot product would wake BLAS's threads, which is slow on a busy machine.
+        if len(self.weights) == 1 < len(values):
             return values @ self.weights[0]
-        return np.einsum("er,er->e", values, self.weights)
+        return np.einsum("...r,...r->...", values, self.weights)
 
     def by_column(self, values: Array) -> Array:
         if self.columns is None:

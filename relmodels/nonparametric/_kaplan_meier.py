@@ -131,16 +131,9 @@ class KaplanMeier(FromFormula, Saved):
         """
         if self._grouped:
             return self._stacked(lambda group: group.table)
-        curve = self._curve
-        at_risk, failures = curve.at_risk.astype(np.int64), curve.failures.astype(np.int64)
-        if self._data.entry is None:
-            censored = at_risk - failures
-            censored[:-1] -= at_risk[1:]
-        else:
-            censored = curve.censored.astype(np.int64)
-        columns = {"at_risk": at_risk, "failures": failures, "censored": censored}
-        columns |= {"reliability": curve.reliability.copy(), "se": curve.se.copy()}
-        return pd.DataFrame(columns, pd.Index(curve.time, name="time"), copy=False)
+        curve = ProductLimit(self._data)  # its own, so that editing the table changes no result
+        index = pd.Index(curve.time, name="time", copy=False)
+        return pd.DataFrame(curve.columns(), index, copy=False)
 
     def reliability(self, t: Any) -> Any:
         """The share still working after ``t``. Past the data it keeps its last value."""

@@ -38,30 +38,34 @@ class ProductLimit:
             self.time, inverse = np.unique(data.time[failed], return_inverse=True)
             self.failures = np.bincount(inverse, data.counts[failed]).astype(float)
             self.at_risk = self.units_at_risk(self.time)
-        survivors = self.at_risk - self.failures
-        self.reliability = np.cumprod(survivors / self.at_risk)
+        # In place, since the curve may be nearly as long as the data.
+        self.se = survivors = np.subtract(self.at_risk, self.failures, dtype=float)
+        self.reliability = survivors / self.at_risk
+        np.cumprod(self.reliability, out=self.reliability)
         # Where no unit survives the curve is 0, and so is the limit of Greenwood's formula.
-        np.maximum(survivors, 1, out=survivors)
-        survivors *= self.at_risk
-        self.se = np.sqrt(np.cumsum(self.failures / survivors))
+        np.maximum(survivors, 1, out=self.se)
+        self.se *= self.at_risk
+        np.divide(self.failures, self.se, out=self.se)
+        np.sqrt(np.cumsum(self.se, out=self.se), out=self.se)
         self.se *= self.reliability
 
     def _count_plain(self) -> None:
         """The hot path: one sort, in which failures come before suspensions of the same age."""
         keys = sorted_keys(self.data.time, self.data.exact)
         places = np.flatnonzero((keys.astype(np.uint8) & 1) == 0)
-        failed = keys[places]
+        failed, units = keys[places], len(keys)
+        del keys
         fresh = np.ones(len(failed), dtype=bool)
         np.not_equal(failed[1:], failed[:-1], out=fresh[1:])
         if fresh.all():
-            self.failures = np.ones(len(failed))
+            self.failures = np.ones(len(failed), dtype=np.int64)
         else:
             starts = np.flatnonzero(fresh)
-            self.failures = np.diff(starts, append=len(failed)).astype(float)
+            self.failures = np.diff(starts, append=len(failed))
             failed, places = failed[starts], places[starts]
         failed >>= np.uint64(1)
         self.time = failed.view(float)
-        self.at_risk = float(len(keys)) - places
+        self.at_risk = np.subtract(units, places, out=places)
 
     @cached_property
     def _exits(self) -> _Tally:
@@ -82,10 +86,17 @@ class ProductLimit:
             entered = np.where(ages > 0, self._entries.below(ages), self._entries.up_to(ages))
         return entered - self._exits.below(ages)
 
-    @property
-    def censored(self) -> Array:
-        """Suspensions from each failure time up to, but not including, the next."""
-        return np.diff(self._exits.below(self.time), append=self._exits.totals[-1]) - self.failures
+    def columns(self) -> dict[str, Array]:
+        """The columns of the table, which share the curve's memory."""
+        at_risk, failures = (x.astype(np.int64, copy=False) for x in (self.at_risk, self.failures))
+        if self.data.entry is None:
+            censored = at_risk - failures
+            censored[:-1] -= at_risk[1:]
+        else:
+            leaving = np.diff(self._exits.below(self.time), append=self._exits.totals[-1])
+            censored = leaving.astype(np.int64) - failures
+        counts = {"at_risk": at_risk, "failures": failures, "censored": censored}
+        return counts | {"reliability": self.reliability, "se": self.se}
 
     def step(self, values: Array, ages: Array, before: float) -> Array:
         return np.r_[before, values][np.searchsorted(self.time, ages, "right")]

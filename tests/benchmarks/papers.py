@@ -68,7 +68,8 @@ def fadam():
         ["Shape, scale", "n", "Unit", *(f"{a}, `{b}`" for a, b in PARAMETRIC.items())], rows
     )
     yield table(["Paper", "`estimator`", "Printed", "Formula at rank i", "Simulated"], by_rank)
-    yield f"The formulas match {sum(matches)} of the {len(matches)} printed figures to the last digit."
+    share = f"{sum(matches)} of the {len(matches)}"
+    yield f"The formulas match {share} printed figures to the last digit."
 
 
 def mahmood():
