@@ -15,6 +15,13 @@ def _close_figures():
     pyplot.close("all")
 
 
+@pytest.fixture(autouse=True)
+def _numpy_settings_are_left_alone():
+    before = np.geterr()
+    yield
+    assert np.geterr() == before
+
+
 @pytest.fixture
 def fans():
     return rm.datasets.load("generator_fans")

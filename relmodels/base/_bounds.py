@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import gammainccinv, gammaincinv, ndtri
 
 from relmodels.base._calculus import differentiate
-from relmodels.base._errors import Array, check_choice, check_fraction
+from relmodels.base._errors import Array, check_choice, check_fraction, quietly
 from relmodels.base._newton import Peak
 from relmodels.base._profile import Quantity, Targets, likelihood_limits
 from relmodels.base._rstar import Correction
@@ -33,7 +33,7 @@ def event_limits(events: Any, tail: float, stopped_at_event: Any) -> tuple[Any, 
 class Estimates:
     """The estimate of each target and its delta-method error, from which bounds are found."""
 
-    @np.errstate(all="ignore")
+    @quietly
     def __init__(self, targets: Targets, theta: Array, covariance: Array) -> None:
         self.targets = targets
         self.psi, slope, _ = targets.derivatives(theta[targets.which])
@@ -45,7 +45,7 @@ class Estimates:
         self.value, rate, _ = differentiate(inverse, [self.psi], [1e-4], second=False)
         self.se = np.where(np.isinf(self.value), np.nan, abs(rate[0]) * self.psi_se)
 
-    @np.errstate(all="ignore")
+    @quietly
     def _natural(self, limits: Array) -> Array:
         quantity = self.targets.quantity
         return quantity.inverse(limits if quantity.rising else limits[::-1])
@@ -94,7 +94,7 @@ class Estimates:
         return self._natural(limits), corrected
 
 
-@np.errstate(all="ignore")
+@quietly
 def limits_at(quantity: Quantity, at: Array, predictors: Sequence[Any], *extras: Any) -> Array:
     """The limits of a quantity that moves one way with the linear predictor, from that one's."""
     ends = [quantity.link(at, np.asarray(end, dtype=float), *extras) for end in predictors]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 
 STEP = 5e-4
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
@@ -53,7 +53,7 @@ def jacobian(function: Callable[[Array], Array], point: Array) -> Array:
     return function(point + 1e-100j * np.eye(len(point))).imag.T * 1e100
 
 
-@np.errstate(all="ignore")
+@quietly
 def solve_increasing(
     function: Callable[[Array, Array], Array], start: Array, reach: Any, tolerance: float
 ) -> Array:

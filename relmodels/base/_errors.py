@@ -1,14 +1,17 @@
 """The two refusals, and checks of arguments that many methods share."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import wraps
 from itertools import islice
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 class DataError(ValueError):
@@ -21,6 +24,18 @@ class NoEstimateError(ValueError):
     """The data is valid, but the model has no finite estimate for it."""
 
     __module__ = "relmodels"
+
+
+def quietly(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Run without NumPy's floating-point warnings: infinities and NaN are handled as values."""
+
+    # As a decorator, NumPy 1's errstate leaks its setting from nested and threaded calls.
+    @wraps(function)
+    def run(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return run
 
 
 def listed(items: Iterable[Any], total: int | None = None, most: int = 5) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from relmodels.base._basis import Basis
 from relmodels.base._calculus import STEP, differentiate, jacobian
-from relmodels.base._errors import Array, NoEstimateError
+from relmodels.base._errors import Array, NoEstimateError, quietly
 from relmodels.base._newton import Derivatives, Peak, maximise
 
 BLOCK = 16384  # numbers in each temporary array: small enough to stay in the processor's cache
@@ -134,7 +134,7 @@ class Likelihood(ABC):
             coefficients = coefficients - np.multiply.outer(shift, self.basis.constant)
         return np.column_stack([(coefficients.T / factor).T, *rest])
 
-    @np.errstate(all="ignore")
+    @quietly
     def at_params(self, params: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, score and Hessian in the public parameters."""
         theta = self.to_theta(params[None])

@@ -12,7 +12,7 @@ from statsmodels.base.data import handle_data
 from statsmodels.base.model import GenericLikelihoodModel
 
 from relmodels.base._calculus import jacobian
-from relmodels.base._errors import Array, DataError, check_choice, check_count, listed
+from relmodels.base._errors import Array, DataError, check_choice, check_count, listed, quietly
 from relmodels.base._formula import Formula
 from relmodels.base._likelihood import Likelihood
 from relmodels.base._newton import Peak
@@ -207,14 +207,14 @@ class Model(FromFormula, Saved, GenericLikelihoodModel):
             raise ValueError(f"params needs one value each for {listed(self._names, most=20)}.")
         return vector
 
-    @np.errstate(all="ignore")
+    @quietly
     def _unit_scores(self, theta: Array) -> tuple[Array, Array, Array]:
         """One unit's log-likelihood and score by theta in each row, and the rows' counts."""
         level, scores = self._likelihood.row_scores(theta, ONLY, slice(None))
         weights = self._likelihood.weights
         return level[0], scores[0].T, np.ones(level.shape[1]) if weights is None else weights[0]
 
-    @np.errstate(all="ignore")
+    @quietly
     def loglike(self, params: Any) -> float:
         """The log-likelihood, on the scale of the data."""
         theta = self._likelihood.to_theta(self._vector(params)[None])
@@ -247,7 +247,7 @@ class Model(FromFormula, Saved, GenericLikelihoodModel):
         """The observed information."""
         return -self.hessian(params)
 
-    @np.errstate(all="ignore")
+    @quietly
     def predict(self, params: Any, exog: Any = None, which: str = "mean", **kwargs: Any) -> Array:
         """Predictions at ``params`` for rows of the design matrix; see the results' method."""
         check_choice("which", which, self._predictions)

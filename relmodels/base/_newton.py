@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 
 Derivatives: TypeAlias = tuple[Array, Array, Array]
 Objective: TypeAlias = Callable[[Array, Array], Derivatives]
@@ -107,7 +107,7 @@ def _is_finite(value: Array, hessian: Array) -> Array:
     return np.isfinite(value + np.einsum("eij->e", hessian))
 
 
-@np.errstate(all="ignore")
+@quietly
 def maximise(
     objective: Objective,
     start: Array,

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from relmodels.base._bounds import tail_area
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._saving import Saved
 
 
@@ -23,7 +23,7 @@ class Prediction(Saved):
     predicted_mean = property(lambda self: self.predicted)
     se_mean = property(lambda self: self.se)
 
-    @np.errstate(all="ignore")
+    @quietly
     def conf_int(self, alpha: float = 0.05) -> Array:
         value = self.predicted[:, None]
         margin = ndtri(tail_area(alpha, "both")) * np.outer(self.se, [1, -1])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from relmodels.base._calculus import differentiate, solve_increasing
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._likelihood import Likelihood
 from relmodels.base._newton import (
     Derivatives,
@@ -190,7 +190,7 @@ class _Path:
         return root, psi
 
 
-@np.errstate(all="ignore")
+@quietly
 def likelihood_limits(
     targets: Targets,
     peak: Peak,

@@ -16,6 +16,7 @@ from relmodels.base._errors import (
     check_choice,
     check_fraction,
     query_points,
+    quietly,
 )
 from relmodels.base._prediction import Prediction
 from relmodels.base._profile import Quantity, Targets
@@ -78,7 +79,7 @@ class Results(StatsmodelsResults):
     def _design(self, exog: Any) -> tuple[Array, pd.Index | None]:
         return (np.ones((1, 1)), None) if self._is_single(exog) else self.model._new_exog(exog)
 
-    @np.errstate(all="ignore")
+    @quietly
     def _by_row(self, function: Callable[[Array], Any], exog: Any) -> Any:
         """A function of the linear predictor: a float, or a value for each row."""
         design, index = self._design(exog)
@@ -88,7 +89,7 @@ class Results(StatsmodelsResults):
             return values[0].item()
         return values if index is None else pd.Series(values, index)
 
-    @np.errstate(all="ignore")
+    @quietly
     def _curve(
         self,
         function: Callable[..., Array],
@@ -285,7 +286,7 @@ class Results(StatsmodelsResults):
     def fittedvalues(self) -> Any:
         return self.predict()
 
-    @np.errstate(all="ignore")
+    @quietly
     def get_prediction(
         self, exog: Any = None, which: str = "mean", transform: bool = True, **kwargs: Any
     ) -> Prediction:

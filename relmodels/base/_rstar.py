@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._likelihood import Likelihood
 from relmodels.base._newton import Peak, restrict
 
@@ -25,7 +25,7 @@ class Correction:
     axes standing for the nuisance parameters. ``defined`` says for which data sets it exists.
     """
 
-    @np.errstate(all="ignore")
+    @quietly
     def __init__(self, likelihood: Likelihood, peak: Peak) -> None:
         self.likelihood, self.peak = likelihood, peak
         self.defined = np.ones(len(peak.value), dtype=bool)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._saving import Saved
 
 
@@ -15,7 +15,7 @@ def check_weight(weight: Any) -> None:
         raise ValueError(f"weight is the share given to the data, from 0 to 1; got {weight!r}.")
 
 
-@np.errstate(all="ignore")
+@quietly
 def shrink(estimate: Array, se: Array, prior: Array, weight: float | None) -> tuple[Array, Array]:
     """The shrunk reliability, and the weight on the estimate."""
     gap = (prior - estimate) ** 2

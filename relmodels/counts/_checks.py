@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from relmodels.base._basis import Basis
 from relmodels.base._contract import keep_estimates
-from relmodels.base._errors import Array, DataError, check_choice, check_count, generator
+from relmodels.base._errors import Array, DataError, check_choice, check_count, generator, quietly
 from relmodels.base._likelihood import blocks
 from relmodels.base._newton import maximise
 from relmodels.base._summary import HypothesisTest, simulated_pvalue
@@ -64,7 +64,7 @@ def frequencies(results: Any) -> tuple[Array, Array, Array, int]:
     return starts + (width - 1) / 2, observed, expected, width
 
 
-@np.errstate(all="ignore")
+@quietly
 def goodness_of_fit(results: Any, statistic: str, replications: int, rng: Any) -> HypothesisTest:
     check_choice("statistic for counts", statistic, ("chi2",))
     check_count("replications", replications)

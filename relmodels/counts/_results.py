@@ -8,7 +8,14 @@ import pandas as pd
 from scipy import special, stats
 
 from relmodels.base._bounds import Estimates, event_limits, limits_at
-from relmodels.base._errors import Array, DataError, NoEstimateError, check_count, check_fraction
+from relmodels.base._errors import (
+    Array,
+    DataError,
+    NoEstimateError,
+    check_count,
+    check_fraction,
+    quietly,
+)
 from relmodels.base._profile import Quantity, Targets
 from relmodels.base._results import Results
 from relmodels.base._shrinkage import Shrinkage
@@ -212,7 +219,7 @@ class BayesPoissonResults(PoissonResults):
     def _estimator_covariance(self) -> Array:
         return special.polygamma(1, np.full((1, 1), self._posterior[0]))
 
-    @np.errstate(all="ignore")
+    @quietly
     def _own_bounds(
         self, which: str, targets: Targets, design: Array, tail: float, method: str
     ) -> tuple[Array, Array, Array, str]:

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from relmodels.base._errors import Array, check_positive
+from relmodels.base._errors import Array, check_positive, quietly
 from relmodels.lifetime._family import Family
 from relmodels.lifetime._model import LifetimeModel
 
@@ -66,7 +66,7 @@ class CustomLifetime(LifetimeModel):
         return family
 
 
-@np.errstate(all="ignore")
+@quietly
 def _check_agreement(family: ScaleFamily) -> None:
     """A density that is not its survival's slope would give wrong fits without a sign."""
     extras = 0.3 + 0.2 * np.arange(len(family.extra_names))

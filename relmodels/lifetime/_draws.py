@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relmodels.base._contract import keep_estimates
-from relmodels.base._errors import Array, generator
+from relmodels.base._errors import Array, generator, quietly
 from relmodels.base._likelihood import blocks
 from relmodels.base._profile import Targets
 from relmodels.lifetime._location_scale import LocationScale
@@ -21,7 +21,7 @@ class Draws:
         self.is_posterior = results.estimator == "bayes"
 
     @cached_property
-    @np.errstate(all="ignore")
+    @quietly
     def estimates(self) -> Array:
         """Rows of ``params`` whose spread is the estimator's error."""
         results, model = self.results, self.model
@@ -48,7 +48,7 @@ class Draws:
         coefficients = fitted[:p] - (self.estimates[:, :p] - fitted[:p]) * ratio[:, None]
         return self.family.params(coefficients, sigma * ratio)
 
-    @np.errstate(all="ignore")
+    @quietly
     def bounds(
         self, which: str, targets: Targets, design: Array, tail: float
     ) -> tuple[Array, Array, Array]:

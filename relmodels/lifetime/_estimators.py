@@ -4,7 +4,7 @@ import numpy as np
 
 from relmodels.base._basis import Basis
 from relmodels.base._calculus import solve_increasing
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._lifetimes import Lifetimes
 from relmodels.base._newton import Peak, maximise
 from relmodels.lifetime._engine import LocationScaleLikelihood
@@ -15,7 +15,7 @@ from relmodels.nonparametric._ranks import median_ranks
 RANK_REGRESSIONS = ("rry", "rrx", "wls")
 
 
-@np.errstate(all="ignore")
+@quietly
 def climb_all(likelihood: LocationScaleLikelihood) -> Peak:
     """Maximise every sample; ``converged`` is False where there is no estimate."""
     start = likelihood.start()

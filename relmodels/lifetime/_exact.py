@@ -3,7 +3,7 @@
 import numpy as np
 
 from relmodels.base._bounds import event_limits
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._lifetimes import Lifetimes
 from relmodels.base._likelihood import blocks
 from relmodels.lifetime._family import Family
@@ -28,7 +28,7 @@ def has_exact_limits(family: Family, data: Lifetimes) -> bool:
     return isinstance(family, WeibullFamily) and family.shape is not None and data.upper is None
 
 
-@np.errstate(all="ignore")
+@quietly
 def exact_limits(family: WeibullFamily, data: Lifetimes, tail: float) -> Array:
     """Lower and upper limits on the log scale, for each sample of a stack."""
     assert family.shape is not None

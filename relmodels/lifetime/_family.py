@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 
 from relmodels.base._calculus import log1mexp, solve_increasing
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._likelihood import Likelihood
 from relmodels.base._profile import Quantity
 
@@ -149,7 +149,7 @@ class _Distribution(stats.rv_continuous):
     def _updated_ctor_param(self) -> dict[str, Any]:
         return {**super()._updated_ctor_param(), "family": self._family, "params": self._params}
 
-    @np.errstate(all="ignore")
+    @quietly
     def _call(self, method: str, *arguments: Any) -> Any:
         return getattr(self._family, method)(*arguments, *self._params)
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import betainc
 
 from relmodels.base._bounds import tail_area
-from relmodels.base._errors import Array, DataError, generator, query_points
+from relmodels.base._errors import Array, DataError, generator, query_points, quietly
 from relmodels.base._likelihood import blocks
 from relmodels.base._rows import read_rows
 
@@ -62,7 +62,7 @@ def _count_limits(
     return limits
 
 
-@np.errstate(all="ignore")
+@quietly
 def forecast(
     results: Any, ages: Any, horizon: Any, exog: Any, freq_weights: Any, alpha: float, rng: Any
 ) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from relmodels.base._contract import keep_estimates
-from relmodels.base._errors import Array, DataError, check_choice, check_count, generator
+from relmodels.base._errors import Array, DataError, check_choice, check_count, generator, quietly
 from relmodels.base._lifetimes import Lifetimes
 from relmodels.base._summary import HypothesisTest, simulated_pvalue
 from relmodels.lifetime._family import Family
@@ -64,7 +64,7 @@ def _hazards(family: Family, params: Array, data: Lifetimes, exog: Array | None)
     return replace(data, time=np.maximum(hazards, 1e-300)).in_order()
 
 
-@np.errstate(all="ignore")
+@quietly
 def goodness_of_fit(results: Any, statistic: str, replications: int, rng: Any) -> HypothesisTest:
     check_choice("statistic", statistic, _NAMES)
     check_count("replications", replications)

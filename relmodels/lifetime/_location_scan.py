@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from relmodels.base._bounds import Estimates
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._likelihood import blocks
 from relmodels.base._newton import Peak, invert
 from relmodels.base._profile import Quantity, Targets, likelihood_limits
@@ -73,7 +73,7 @@ def _allowed_depths(likelihood: Any, peak: Peak, critical: Array) -> tuple[float
     return np.fmax(earliest, 0), np.fmin(latest, max(_DEEPEST, found.psi[0] + 1))
 
 
-@np.errstate(all="ignore")
+@quietly
 def scanned_limits(likelihood: Any, name: str, at: Array, peak: Peak, critical: float) -> Array:
     """Lower and upper limits on the log of the cumulative hazard, the hazard or a quantile."""
     both = np.array([-critical, critical])

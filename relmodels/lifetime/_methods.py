@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from relmodels.base._basis import Basis
-from relmodels.base._errors import Array, check_choice
+from relmodels.base._errors import Array, check_choice, quietly
 from relmodels.base._lifetimes import Lifetimes
 from relmodels.lifetime._bayes import Posterior, PosteriorCurve, UnbiasedCurve, umvue
 from relmodels.lifetime._estimators import (
@@ -37,7 +35,7 @@ def check_estimator(family: LocationScale, estimator: str) -> None:
         raise ValueError('estimator="umvue" needs a known shape. Pass shape= to the model.')
 
 
-@np.errstate(all="ignore")
+@quietly
 def estimate(
     family: Any, data: Lifetimes, basis: Basis, estimator: str, ranks: str = "bernard"
 ) -> Array:
@@ -53,7 +51,7 @@ def estimate(
     return rank_regression(family, data, estimator, ranks)
 
 
-@np.errstate(all="ignore")
+@quietly
 def curve_of(family: Any, data: Lifetimes, estimator: str) -> Family:
     """The estimator's own curve. Most put their parameters into the family's."""
     if estimator == "bayes":

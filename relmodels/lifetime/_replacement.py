@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from relmodels.base._errors import Array, check_positive
+from relmodels.base._errors import Array, check_positive, quietly
 from relmodels.base._saving import Saved
 from relmodels.base._summary import Summary, show
 
@@ -51,7 +51,7 @@ class Replacement(Saved):
         return Summary("Age replacement", sections=[("Least long-run cost", table)], notes=notes)
 
 
-@np.errstate(all="ignore")
+@quietly
 def optimal_replacement(results: Any, planned: float, failure: float, exog: Any) -> Replacement:
     check_positive("planned_cost", planned)
     check_positive("failure_cost", failure)

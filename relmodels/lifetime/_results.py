@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from relmodels.base._bounds import limits_at, tail_area
-from relmodels.base._errors import Array, DataError, check_choice
+from relmodels.base._errors import Array, DataError, check_choice, quietly
 from relmodels.base._likelihood import blocks
 from relmodels.base._profile import Quantity, Targets
 from relmodels.base._results import Results
@@ -176,7 +176,7 @@ class LifetimeResults(Results):
         columns["difference"] = model - curve.reliability
         return pd.DataFrame(columns, pd.Index(curve.time, name="time"))
 
-    @np.errstate(all="ignore")
+    @quietly
     def _mean_reliability(self, ages: Array) -> Array:
         mu, inverse = np.unique(self.exog @ self._params[: self.exog.shape[1]], return_inverse=True)
         shares = np.bincount(inverse, self.model._data.counts * self.model._data.informative)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._likelihood import blocks
 from relmodels.base._newton import Peak
 from relmodels.base._rstar import Correction, log_determinant
@@ -12,7 +12,7 @@ from relmodels.lifetime._engine import LocationScaleLikelihood
 class RStar(Correction):
     """Severini's empirical form, unless every suspension is at a failure time."""
 
-    @np.errstate(all="ignore")
+    @quietly
     def __init__(self, likelihood: LocationScaleLikelihood, peak: Peak) -> None:
         super().__init__(likelihood, peak)
         self.by_prior = likelihood.data.stopped_at_failures

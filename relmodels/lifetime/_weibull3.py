@@ -10,7 +10,7 @@ from scipy import stats
 
 from relmodels.base._basis import Basis
 from relmodels.base._calculus import STEP
-from relmodels.base._errors import Array, NoEstimateError
+from relmodels.base._errors import Array, NoEstimateError, quietly
 from relmodels.base._lifetimes import Lifetimes
 from relmodels.base._model import FitSettings
 from relmodels.base._newton import MAXITER, Peak, maximise
@@ -197,7 +197,7 @@ class Weibull3(LifetimeModel):
             'Use fit(estimator="mps"), or Weibull.'
         )
 
-    @np.errstate(all="ignore")
+    @quietly
     def _estimate(self, settings: FitSettings) -> Array:
         self._check_plain_data("mps")
         likelihood = self._make_likelihood(_spacings(self._data), self._basis)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
-from relmodels.base._errors import Array
+from relmodels.base._errors import Array, quietly
 from relmodels.base._lifetimes import Lifetimes, sorted_keys
 
 
@@ -106,7 +106,7 @@ class ProductLimit:
             return self.se
         return self.reliability * np.sqrt((1 - self.reliability) / self.at_risk)
 
-    @np.errstate(all="ignore")
+    @quietly
     def limits(self, ages: Array, tail: float, method: str, variance: str) -> Array:
         """Lower and upper limits on the reliability at each age."""
         if method == "beta":

@@ -17,6 +17,7 @@ from relmodels.base._errors import (
     check_choice,
     listed,
     query_points,
+    quietly,
 )
 from relmodels.base._lifetimes import Lifetimes
 from relmodels.base._model import FitSettings
@@ -60,7 +61,7 @@ def _method_names(corrected: Array) -> Array:
     )
 
 
-@np.errstate(all="ignore")
+@quietly
 def _fit_stack(request: _Request, data: Lifetimes) -> tuple[Array, Array]:
     """The numbers and the method for groups padded to one length; NaN where there is no fit."""
     family, tail = request.family, request.tail

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from relmodels.base._errors import Array, check_count, check_positive, generator, query_points
+from relmodels.base._errors import (
+    Array,
+    check_count,
+    check_positive,
+    generator,
+    query_points,
+    quietly,
+)
 from relmodels.base._lifetimes import Lifetimes
 from relmodels.base._saving import Saved
 from relmodels.base._summary import Summary
@@ -86,7 +93,7 @@ def _check_censoring(censoring: Any, sizes: list[int], truth: Truth) -> None:
         raise ValueError(f"A test of {min(sizes)} units cannot stop at failure {limit}.")
 
 
-@np.errstate(all="ignore")
+@quietly
 def _replicate(
     truth: Truth,
     entrants: dict[str, Contender],
