@@ -226,3 +226,14 @@ def test_residuals_and_unsupported_cases(motors, motor_fit):
             call()
     with pytest.raises(rm.DataError, match="one schedule"):
         inspected.bounds("shape", method="bootstrap")
+
+
+@pytest.mark.parametrize("estimator", ["rry", "bayes"])
+def test_errors_of_lives_are_not_ruled_by_a_few_wild_draws(fans, estimator):
+    model = rm.Weibull.from_formula("hours ~ 1", fans, status="failed")
+    fits = [model.fit(estimator=estimator, rng=seed) for seed in range(3)]
+    errors = [fit.bounds("mttf").se.iloc[0] for fit in fits]
+    assert max(errors) < 1.25 * min(errors)
+    # The delta method, by hand: the scale is exp(Intercept).
+    scale = fits[0].bounds("scale").iloc[0]
+    assert scale.se == pytest.approx(scale.estimate * fits[0].bse["Intercept"])

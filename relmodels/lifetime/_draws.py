@@ -12,6 +12,9 @@ from relmodels.base._profile import Targets
 from relmodels.lifetime._location_scale import LocationScale
 from relmodels.lifetime._simulate import Simulator
 
+# With a free shape these have no finite variance, so their error comes from that of their log.
+_UNBOUNDED = ("scale", "mttf", "quantile", "hazard")
+
 
 class Draws:
     """Computed when first asked for, from the seed given to ``fit``."""
@@ -71,6 +74,9 @@ class Draws:
             found[0, part] = values(estimator, self.results._params[None], part)[:, 0]
             spread = values(plug_in if self.is_posterior else estimator, self.estimates, part)
             found[1, part] = spread.std(axis=1, ddof=1)
+            if self.family.extra_names and which.startswith(_UNBOUNDED):
+                logged = found[0, part] * np.log(spread).std(axis=1, ddof=1)
+                found[1, part] = np.where(np.isnan(logged), found[1, part], logged)
             ordered = np.sort(values(plug_in, self.plausible, part), axis=1)
             last = ordered.shape[1] - 1
             place = round(tail * last) if self.is_posterior else int(tail * (last + 2) + 1e-9) - 1
