@@ -206,3 +206,9 @@ def test_availability_and_its_coverage():
     )
     with pytest.raises(rm.DataError, match="'downtimes' is negative"):
         rm.availability([1], [-1])
+
+
+def test_the_robust_variance_is_0_where_every_system_has_the_same_count():
+    ages = rm.datasets.load("warith_ages")
+    mcf = rm.MeanCumulativeFunction(ages.day, system=ages.machine, status=ages.failed)
+    assert mcf.table.se.loc[249] == 0  # by then each of the five had failed once

@@ -47,8 +47,9 @@ class MeanCurve:
 
         watched = squares - over_gone(final**2) - 2 * common * (self.mcf - over_gone(final))
         variance = watched + self.at_risk * common**2 + over_gone((final - common_at_end) ** 2)
+        variance[variance < 1e-12 * squares] = 0  # rounding error
         # One system says nothing of how systems differ.
-        self.se = np.sqrt(np.maximum(variance, 0)) * (1 if len(by_end) > 1 else np.nan)
+        self.se = np.sqrt(variance) * (1 if len(by_end) > 1 else np.nan)
 
     def limits(self, alpha: float) -> Array:
         return self.mcf * np.exp(ndtri(tail_area(alpha, "both")) * self.se / self.mcf * [[1], [-1]])
@@ -129,7 +130,7 @@ class MeanCumulativeFunction(FromFormula, Saved):
         table, notes = abridge(self.table.join(self.conf_int(alpha)))
         notes.append(
             f"Bounds are two-sided at {percent(1 - alpha)}, from Lawless and Nadeau's robust "
-            "variance, which needs many systems."
+            "variance, which needs many systems. It is 0 wherever their counts happen to agree."
         )
         return Summary("Mean cumulative function", facts, [("Failures per system", table)], notes)
 
