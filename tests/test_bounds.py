@@ -5,7 +5,7 @@ import pytest
 from benchmarks import bound_coverage as study
 from numpy.testing import assert_allclose
 from reference import SCIPY, unit_loglikes
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import relmodels as rm
@@ -20,7 +20,7 @@ LOG_SCALE = {  # the log scale that gives a quantity the value psi, from the dis
 
 
 def signed_roots(model, time, failed, which, value):
-    """r and r* as the papers write them, in the coordinates (log quantity, log shape)."""
+    """r and r* as docs/bounds.md writes them, in the coordinates (log quantity, log shape)."""
     upper = np.where(failed, time, np.inf)
 
     def rows(p):
@@ -46,11 +46,13 @@ def signed_roots(model, time, failed, which, value):
         return r, None
     ratio = np.sqrt(-approx_hess(held, total)[1, 1] / np.linalg.det(approx_hess(top, total)))
     at_top, at_held = (approx_fprime(p, rows, centered=True) for p in (top, held))
-    if np.isin(time, time[failed]).all():
-        q = at_held[:, 0].sum() * ratio
-    else:
+    q = at_held[:, 0].sum() * ratio
+    if not np.isin(time, time[failed]).all():
         matrix = np.column_stack([at_top.T @ (rows(top) - rows(held)), at_top.T @ at_held[:, 1]])
-        q = np.sign(r) * abs(np.linalg.det(matrix)) / np.linalg.det(at_top.T @ at_top) / ratio
+        empirical = abs(np.linalg.det(matrix)) / np.linalg.det(at_top.T @ at_top) / ratio
+        least = linalg.eigvalsh(at_top.T @ at_top, -approx_hess(top, total))[0]
+        trust = min(1, least / (0.6 * failed.mean()))
+        q = np.sign(r) * empirical**trust * abs(q) ** (1 - trust)
     return r, r + np.log(q / r) / r
 
 
@@ -68,6 +70,27 @@ def test_likelihood_bounds_solve_their_equations(model, which, stop):
         ]
         assert row.method == method
         assert_allclose(roots, [Z, -Z], atol=2e-4)
+
+
+@pytest.mark.parametrize("time", [[20, 35, 90, 100], [5, 60, 80, 100], [10, 12, 70, 100]])
+def test_bounds_do_not_collapse_when_the_suspensions_say_little(time):
+    """Two failures have nearly opposite scores, so their spread is close to singular."""
+    time, failed = np.array(time, dtype=float), np.array([False, False, True, True])
+    fit = rm.Weibull(time, status=failed).fit()
+    row, profile = (fit.bounds("quantile", 0.1, method=x).iloc[0] for x in ("auto", "profile"))
+    assert row.method == "rstar"
+    assert row.lower < profile.lower < row.estimate < row.upper
+    root = signed_roots(rm.Weibull, time, failed, "quantile", row.upper)[1]
+    assert root == pytest.approx(-Z, abs=2e-3)
+
+
+def test_bounds_stay_ordered_when_every_score_is_near_zero():
+    exog = [[1, 0.98], [1, -0.29], [1, 0.63]]
+    fit = rm.Exponential([0.75, 0.5, 0.5], exog, entry=[0.2, 0.06, 0.03]).fit()
+    # The exponential has no memory, so these are complete lives that began at entry.
+    complete = rm.Exponential([0.55, 0.44, 0.47], exog).fit()
+    ends = ["lower", "upper"]
+    assert_allclose(fit.bounds("scale")[ends], complete.bounds("scale")[ends], rtol=0.02)
 
 
 def test_rstar_is_close_to_the_exact_bounds_of_a_lognormal_sample():
@@ -226,7 +249,7 @@ def test_default_bounds_hold_their_level(model, design):
         assert table.query("method == 'Wald' and quantity == 'B10'").lower.iloc[0] < 0.85
 
 
-@pytest.mark.parametrize("design", [name for name in study.DESIGNS if "covariates" not in name])
+@pytest.mark.parametrize("design", [name for name in study.DESIGNS if "random" not in name])
 def test_the_bootstrap_keeps_the_censoring_scheme(design):
     data = study.DESIGNS[design](study.TRUTHS[rm.Weibull], 1, np.random.default_rng(0))[0]
     fit = rm.Weibull(data.time, upper=data.failed_by, entry=data.entry).fit()

@@ -4,20 +4,35 @@ import numpy as np
 
 from relmodels.base._errors import Array, quietly
 from relmodels.base._likelihood import blocks
-from relmodels.base._newton import Peak
+from relmodels.base._newton import Peak, restrict
 from relmodels.base._rstar import Correction, log_determinant
 from relmodels.lifetime._engine import LocationScaleLikelihood
 
+# Times the share of units that failed: scores that spread less than this part of the information
+# are too few to trust alone. Chosen by simulation; the coverage study shows the effect.
+_ENOUGH_SPREAD = 0.6
+
+
+def _least_ratio(spread: Array, information: Array) -> Array:
+    """The least, over all directions, of the scores' spread over the information."""
+    sizes, axes = np.linalg.eigh(np.nan_to_num(information, posinf=0, neginf=0))
+    whiten = axes / np.sqrt(sizes[:, None])
+    return np.linalg.eigvalsh(np.nan_to_num(restrict(spread, whiten), posinf=0, neginf=0))[:, 0]
+
 
 class RStar(Correction):
-    """Severini's empirical form, unless every suspension is at a failure time."""
+    """Severini's empirical form, unless every suspension is at a failure time.
+
+    That form collapses where a few units' scores happen to be alike, and gives bounds of no width.
+    ``trust`` is its share of log q, and the prior's form has the rest.
+    """
 
     @quietly
     def __init__(self, likelihood: LocationScaleLikelihood, peak: Peak) -> None:
         super().__init__(likelihood, peak)
-        self.by_prior = likelihood.data.stopped_at_failures
+        by_prior = likelihood.data.stopped_at_failures
         self.log_spread = np.full(len(peak.value), np.nan)
-        which = np.flatnonzero(~self.by_prior)
+        which = np.flatnonzero(~by_prior)
         self._kept: tuple[Array, Array] | None = None
         if len(peak.value) * likelihood.row_count * likelihood.size <= 2**22:
             level, scores = likelihood.row_scores(
@@ -30,7 +45,12 @@ class RStar(Correction):
         singular = log_spread < np.log(spread.diagonal(axis1=1, axis2=2)).sum(axis=1) - 25
         singular |= likelihood.failures[which] < likelihood.size
         self.log_spread[which] = np.where(singular, np.nan, log_spread)
-        self.defined = self.by_prior | np.isfinite(self.log_spread)
+        self.defined = by_prior | np.isfinite(self.log_spread)
+        weights = likelihood.weights
+        units = likelihood.row_count if weights is None else weights[which].sum(axis=1)
+        enough = _ENOUGH_SPREAD * likelihood.failures[which] / units
+        self.trust = np.zeros(len(by_prior))
+        self.trust[which] = np.clip(_least_ratio(spread, -peak.hessian[which]) / enough, 0, 1)
 
     def _weighted(self, scores: Array, which: Array | slice, rows: slice) -> Array:
         weights = self.likelihood.weights
@@ -63,13 +83,16 @@ class RStar(Correction):
         return with_fall, with_score
 
     def __call__(self, peak: Peak, axes: Array, which: Array) -> Array:
-        empirical = np.flatnonzero(~self.by_prior[which])
-        log_q = super().__call__(peak, axes, which) if len(empirical) < len(which) else 0.0 * which
+        trust = self.trust[which]
+        empirical, log_q = np.flatnonzero(trust), np.zeros(len(which))
+        if (trust < 1).any():
+            log_q = np.where(trust < 1, (1 - trust) * super().__call__(peak, axes, which), 0)
         if empirical.size:
             peak, axes, which = peak[empirical], axes[empirical], which[empirical]
             with_fall, with_score = self._covariances(peak.theta, which)
             along = np.einsum("eij,eja->eia", with_score, axes)
             matrix = np.concatenate([with_fall[:, :, None], along], axis=2)
             log_ratio = log_determinant(matrix) - self.log_spread[which]
-            log_q[empirical] = log_ratio - self._log_root_ratio(peak, axes, which)
+            log_ratio -= self._log_root_ratio(peak, axes, which)
+            log_q[empirical] += trust[empirical] * log_ratio
         return log_q

@@ -40,6 +40,11 @@ def stopped_at_time(n, expected):
     return draw
 
 
+def few_at_random(truth, count, rng):
+    life, stop = truth.rvs((count, 6), random_state=rng), rng.uniform(0, 250, (count, 6))
+    return Lifetimes(np.minimum(life, stop), life <= stop)
+
+
 def with_covariates(truth, count, rng):
     stretch = np.exp(COVARIATES @ [0, 0.3, -0.2, 0.1])
     life = truth.rvs((count, 20), random_state=rng) * stretch
@@ -66,6 +71,7 @@ DESIGNS = {
     "100 units, to the 3rd failure": stopped_at_failure(100, 3),
     "30 units, to a time, 6 expected": stopped_at_time(30, 6),
     "200 units, to a time, 5 expected": stopped_at_time(200, 5),
+    "6 units, random": few_at_random,
     "20 units, 3 covariates, random": with_covariates,
     "30 units, 6 inspections": inspected,
     "30 units, late entry": late_entry,
