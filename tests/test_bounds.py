@@ -93,6 +93,42 @@ def test_bounds_stay_ordered_when_every_score_is_near_zero():
     assert_allclose(fit.bounds("scale")[ends], complete.bounds("scale")[ends], rtol=0.02)
 
 
+def test_a_nearly_flat_likelihood_gives_wide_bounds():
+    """With late entry the scale can run toward 0 at almost no cost in likelihood."""
+    time, entry = np.array([18570.5393, 84929.7165]), np.array([14254.5419, 28357.1526])
+    fit = rm.LogNormal(time, entry=entry).fit()
+    upper = fit.bounds("reliability", 1e5).upper.iloc[0]
+
+    def held(log_sigma):  # scipy's likelihood, with the reliability at the bound
+        sigma = np.exp(log_sigma)
+        life = stats.lognorm(sigma, scale=1e5 * np.exp(-sigma * stats.norm.isf(upper)))
+        return -(life.logpdf(time) - life.logsf(entry)).sum()
+
+    fall = optimize.minimize_scalar(held, bounds=(-3, 3)).fun + fit.llf
+    assert 2 * fall == pytest.approx(Z**2, abs=0.01)
+
+    time = [50, 25, 50, 50, 125, 50, 50, 25, 50, 25, 175, 25]
+    entry = [32.2, 13.3, 12.2, 33.1, 104.7, 22.2, 5.4, 8.5, 15.6, 16.8, 59.2, 19.5]
+    x = [0.91, -0.58, 0.74, -0.77, 1.22, -1.24, 0.63, -0.5, 0.21, -0.01, -1.21, -0.22]
+    exog, failed = np.column_stack([np.ones(12), x]), np.isin(range(12), [5, 9, 10, 11])
+    fit = rm.Weibull(time, exog, status=failed, entry=entry).fit()
+    row = fit.bounds("mttf", exog=exog[:1]).iloc[0]
+    assert row.lower < row.estimate < row.upper
+
+
+def test_late_entry_does_not_trap_the_profile_on_a_lesser_ridge():
+    time = np.array([0.976, 1.007, 1.018, 0.926, 0.912])
+    entry, failed = np.array([0.922, 0.329, 0.696, 0, 0.063]), np.isin(range(5), [2, 4])
+    fit = rm.LogLogistic(time, status=failed, entry=entry).fit()
+    upper = fit.bounds("reliability", 5, method="profile").upper.iloc[0]
+    # scipy's likelihood over a grid of shapes, with the reliability at the bound.
+    shape = np.geomspace(1, 100, 4000)[:, None]
+    life = stats.fisk(shape, scale=5 * (1 / upper - 1) ** (-1 / shape))
+    held = life.logpdf(time[failed]).sum(1) + np.log(life.sf(time[~failed])).sum(1)
+    held -= np.log(life.sf(entry[entry > 0])).sum(1)
+    assert 2 * (fit.llf - held.max()) == pytest.approx(Z**2, abs=0.01)
+
+
 def test_rstar_is_close_to_the_exact_bounds_of_a_lognormal_sample():
     logs = np.array([0.3, 1.1, 1.4, 2.0, 2.2, 3.1, 3.3, 4.0])
     fit, mean, sd = rm.LogNormal(np.exp(logs)).fit(), logs.mean(), logs.std(ddof=1)

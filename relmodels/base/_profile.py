@@ -87,6 +87,12 @@ class _Path:
     ) -> None:
         self.targets, self.psi, self.se, self.correction = targets, psi, se, correction
         self.first, self.last = peak[targets.which], peak[targets.which]
+        self.last_x = np.zeros(len(psi))
+
+    def _remember(self, peak: Peak, x: Array, points: Array, chosen: Array) -> None:
+        self.last_x[points[chosen]] = x[chosen]
+        for name in ("theta", "gradient", "hessian"):
+            getattr(self.last, name)[points[chosen]] = getattr(peak, name)[chosen]
 
     def _on_plane(self, x: Array, points: Array) -> tuple[Peak, Array, Array]:
         targets, last = self.targets[points], self.last[points]
@@ -167,20 +173,27 @@ class _Path:
 
     def _visit(self, x: Array, points: Array) -> tuple[Array, Array]:
         solver = self._on_surface if self.targets.quantity.plane is None else self._on_plane
+        # From much further out, a climb could stay on a lesser ridge; start again from the top.
+        overshot = self.last_x[points] * (self.last_x[points] - 1.3 * x) > 0
+        if overshot.any():
+            self._remember(self.first[points], 0 * x, points, overshot)
         peak, axes, psi = solver(x, points)
         usable = np.isfinite(peak.value + np.einsum("eij->e", peak.hessian))
-        for name in ("theta", "gradient", "hessian"):
-            getattr(self.last, name)[points[usable]] = getattr(peak, name)[usable]
+        self._remember(peak, x, points, usable)
         root = np.sqrt(2 * np.maximum(self.first.value[points] - peak.value, 0))
         if self.correction is not None:
+            # r* expands about a quadratic peak, where the root is as large as x.
+            usable &= (abs(x) > _NEAR) | (abs(root - _NEAR) < _NEAR / 2)
             log_q = self.correction(peak, axes, self.targets.which[points])
-            root = root + (log_q - np.log(root)) / root
-            usable &= peak.converged & np.isfinite(root)
+            shift = (log_q - np.log(root)) / root
+            # Each parameter adds under 1 to a sound correction.
+            usable &= peak.converged & (abs(shift) < 1 + peak.theta.shape[1])
+            root = root + shift
         return np.where(usable, np.sign(x) * root, np.nan), psi
 
     def statistic(self, x: Array, points: Array) -> tuple[Array, Array]:
         """The signed root (or r*), rising with x, and the working value that it belongs to."""
-        near = abs(x) < _NEAR
+        near = (abs(x) < _NEAR) & (self.correction is not None)
         root, psi = self._visit(np.where(near, _NEAR, x), points)
         if near.any():
             share = (_NEAR - x[near]) / (2 * _NEAR)
@@ -212,6 +225,8 @@ def likelihood_limits(
         reach,
         tolerance=2e-6,
     )
+    # r* turns back where the likelihood levels off, and the search then runs out the wrong way.
+    x[np.isinf(x) & (x * critical < 0)] = np.nan
     if targets.quantity.plane is not None:
         return psi + se * _spread(x)
     found = np.flatnonzero(np.isfinite(x))
