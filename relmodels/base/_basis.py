@@ -41,12 +41,12 @@ class Basis:
             )
         low, high = live.min(axis=1), live.max(axis=1)
         flat = np.flatnonzero((low == high) & (low != 0))
+        level = 0.0
         if flat.size:
             self._intercept, level = flat[0], low[flat[0]]
             self._centre = live.mean(axis=1) / level
             self._centre[self._intercept] = 0
-        shift = self._centre[:, None] * (level if flat.size else 0)
-        columns = np.subtract(exog.T, shift, order="C")
+        columns = np.subtract(exog.T, self._centre[:, None] * level, order="C")
         if used is not None:
             columns[:, ~used] = 0
         blocks = [columns[:, start : start + _BLOCK] for start in range(0, len(exog), _BLOCK)]

@@ -47,25 +47,27 @@ def check_estimate(data: Lifetimes, basis: Basis, rows: Rows, free_shape: bool) 
             f"all be at one age, {failed_by:g}, and no unit is known to have outlived it, so the "
             "shape has no finite estimate. Fix it from experience with shape=, or fit Exponential."
         )
-    direction = _runaway(data, basis, free_shape=False)
+    direction = _runaway(data, basis.columns)
     if direction is not None:
         reason = "every unit still runs, or every unit had failed by its first inspection"
         raise runaway_error(
             -direction, basis, rows, reason if data.upper is not None else "nothing failed"
         )
-    if free_shape and _runaway(data, basis, free_shape=True) is not None:
+    # Only an intercept can absorb a change of the time unit.
+    unit = 1.0 if basis.constant is None else float(failed_by)
+    if free_shape and _runaway(data, basis.columns, unit) is not None:
         raise NoEstimateError(
             f"The covariates can fit every failure in {name!r} exactly, so the shape has no "
             "finite estimate. Use fewer terms, or fix it from experience with shape=."
         )
 
 
-def _runaway(data: Lifetimes, basis: Basis, free_shape: bool) -> Array | None:
-    """A direction in (g, a) that moves no failure's z, and no censored unit's the wrong way."""
-    used, columns = data.informative, basis.columns
-    assert columns is not None
-    # Only an intercept can absorb a change of the time unit.
-    unit = 1.0 if basis.constant is None else data.failed_by[used].min()
+def _runaway(data: Lifetimes, columns: Array, unit: float | None = None) -> Array | None:
+    """A direction in (g, a) that moves no failure's z, and no censored unit's the wrong way.
+
+    Given a ``unit`` of time, the shape a may move too.
+    """
+    used, free_shape = data.informative, unit is not None
 
     def slopes(chosen: Array, time: Array) -> Array:
         x = columns[:, chosen]

@@ -39,14 +39,14 @@ class ProductLimit:
             self.failures = np.bincount(inverse, data.counts[failed]).astype(float)
             self.at_risk = self.units_at_risk(self.time)
         # In place, since the curve may be nearly as long as the data.
-        self.se = survivors = np.subtract(self.at_risk, self.failures, dtype=float)
-        self.reliability = survivors / self.at_risk
+        work = np.subtract(self.at_risk, self.failures, dtype=float)  # the survivors, at first
+        self.reliability = work / self.at_risk
         np.cumprod(self.reliability, out=self.reliability)
         # Where no unit survives the curve is 0, and so is the limit of Greenwood's formula.
-        np.maximum(survivors, 1, out=self.se)
-        self.se *= self.at_risk
-        np.divide(self.failures, self.se, out=self.se)
-        np.sqrt(np.cumsum(self.se, out=self.se), out=self.se)
+        np.maximum(work, 1, out=work)
+        work *= self.at_risk
+        np.divide(self.failures, work, out=work)
+        self.se = np.sqrt(np.cumsum(work, out=work), out=work)
         self.se *= self.reliability
 
     def _count_plain(self) -> None:
