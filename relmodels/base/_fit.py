@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from scipy.special import stdtrit
@@ -18,13 +17,11 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, NoEstimateError, warn
 from relmodels.inference._bounds import Estimates, Maximum
 from relmodels.inference._likelihood import Likelihood
-from relmodels.inference._limits import Bounds, Level
+from relmodels.inference._limits import BoundMethod, Bounds, Level
 from relmodels.inference._parameters import Design
 from relmodels.inference._targets import Quantity, RowTargets, linked_value
 from relmodels.numerics._calculus import jacobian
 from relmodels.numerics._newton import maximise
-
-_METHODS = ("auto", "wald", "profile", "rstar", "exact", "bootstrap", "posterior")
 
 
 @dataclass
@@ -213,7 +210,7 @@ class Fit(ABC):
 
     def bounds(self, questions: Sequence[Question], level: Level, method: str = "auto") -> Bounds:
         """For the rows of every question in turn."""
-        check_choice("method", method, _METHODS)
+        check_choice("method", method, get_args(BoundMethod))
         if self.settings.is_sandwich and method not in ("auto", "wald"):
             raise ValueError(
                 f"method={method!r} trusts the model, so it would ignore "
@@ -221,10 +218,9 @@ class Fit(ABC):
             )
         if self.settings.is_sandwich or method == "wald":
             if self.settings.use_t:
-                level = copy(level)
-                level.score = -stdtrit(self.df_inference, level.tail)
+                level = level.with_score(-stdtrit(self.df_inference, level.tail))
             return self.estimates(self.targets(self.maximum.likelihood, questions)).wald(level)
-        if method in ("profile", "rstar", "exact") or (
+        if method in ("profile", "rstar", "widened", "exact") or (
             method == "auto" and self.estimator.is_likelihood
         ):
             self.need_likelihood(f"method={method!r}")

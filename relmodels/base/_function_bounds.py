@@ -56,7 +56,7 @@ def bounds(
     *fits: Curves,
     alpha: float = 0.05,
     side: Side = "both",
-    method: Literal["auto", "rstar", "profile", "exact", "wald"] = "auto",
+    method: Literal["auto", "rstar", "widened", "profile", "exact", "wald"] = "auto",
 ) -> pd.DataFrame:
     """Confidence bounds on any smooth function of one or more independent fits.
 
@@ -76,9 +76,10 @@ def bounds(
         One minus the confidence level.
     side : {"both", "lower", "upper"}
         Which bounds are wanted.
-    method : {"auto", "rstar", "profile", "exact", "wald"}
-        "auto" is r* where every fit has it, and else the profile likelihood; exact for a
-        monotone function of one fit that has exact bounds; and Wald with a sandwich covariance.
+    method : {"auto", "rstar", "widened", "profile", "exact", "wald"}
+        "auto" is r* where every fit has it, and else the profile likelihood, widened for a
+        Weibull3 or a BiWeibull; exact for a monotone function of one fit that has exact bounds;
+        and Wald with a sandwich covariance.
 
     Returns
     -------
@@ -96,7 +97,7 @@ def bounds(
     0      0.96   0.63
     """
     level = Level(alpha, side)
-    check_choice("method", method, ("auto", "rstar", "profile", "exact", "wald"))
+    check_choice("method", method, ("auto", "rstar", "widened", "profile", "exact", "wald"))
     results = _distinct_results(function, fits)
     records = [each.__fit__ for each in results]
     layouts = [_RememberingLayout(fit.problem) for fit in records]

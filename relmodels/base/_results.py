@@ -26,6 +26,7 @@ _METHOD_NOTES = {
     "wald": "wald is the normal approximation",
     "profile": "profile is the profile likelihood",
     "rstar": "rstar is the profile likelihood with a small-sample correction (r*)",
+    "widened": "widened is the profile likelihood, widened to hold in small samples",
     "exact": "exact is from the chi-square distribution",
     "bootstrap": "bootstrap refits this estimator to simulated samples",
     "posterior": "posterior gives credible bounds",
@@ -150,7 +151,8 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
             f"{1 - alpha / 2:g}]": upper,
         }
         table = pd.DataFrame(columns, index=fit.problem.labels if xname is None else list(xname))
-        used = dict.fromkeys(name for _, each in own.sections for name in each.get("method", ()))
+        cells = (cell for _, each in own.sections for cell in each.get("method", ()))
+        used = dict.fromkeys(name for cell in cells for name in cell.split(", "))
         if used:
             methods = "; ".join(_METHOD_NOTES[name] for name in used)
             own.notes.append(f"Bounds are two-sided at {percent(1 - alpha)}: {methods}.")

@@ -112,15 +112,11 @@ class Family(ABC):
         """The age before which nothing fails."""
         return 0.0
 
-    def log_typical_age(self, cumulative_hazard: Array, *linked: Array) -> Array:
-        """Where to start looking for the age with this cumulative hazard."""
-        return linked[0]
-
     def age_at(self, cumulative_hazard: Any, *linked: Any) -> Array:
         """The age at which the cumulative hazard reaches a value."""
         arrays = np.broadcast_arrays(cumulative_hazard, *linked)
         hazard, *flat = (np.asarray(array, dtype=float).ravel() for array in arrays)
-        goal, centre = np.log(hazard), self.log_typical_age(hazard, *flat)
+        goal, centre = np.log(hazard), flat[0]
         todo = np.flatnonzero(np.isfinite(goal + centre))
 
         def excess(x: Array, active: Array) -> Array:
@@ -179,9 +175,8 @@ class Family(ABC):
 
     def frozen(self, *linked: Any) -> Any:
         """A frozen scipy distribution."""
-        return _Distribution(self, a=0.0, shapes=", ".join(f"p{i}" for i in range(len(linked))))(
-            *linked
-        )
+        shapes = ", ".join(f"p{i}" for i in range(len(linked)))
+        return _Distribution(self, a=self.from_axis(-np.inf), shapes=shapes)(*linked)
 
     def paper(self, p: Array, *linked: float) -> Array:
         """The height of a fraction failed on probability paper; by default, Weibull paper."""

@@ -11,6 +11,7 @@ import numpy as np
 from relmodels.common._arrays import Array
 from relmodels.distributions._family import AT_ONCE, Family
 from relmodels.numerics._blocks import in_batches
+from relmodels.numerics._calculus import solve_increasing
 
 # Panels for an incidence, cut at these cumulative hazards of the cause and of the whole unit.
 _KNOTS = np.exp(np.r_[-36:-8:2.0, -8:-2:1.0, -2:3.8:0.3])
@@ -30,6 +31,7 @@ class Series(Family):
         )
         self.names = tuple(f"{cause}_{x}" for cause, family in causes.items() for x in family.names)
         self._ends = list(accumulate(len(family.parameters) for family in causes.values()))
+        self._goes_below_zero = not all(family.stretches for family in causes.values())
 
     def parts(self, linked: Sequence[Any]) -> Iterator[tuple[Family, Sequence[Any]]]:
         """Each cause's family, with its own parameters."""
@@ -51,29 +53,75 @@ class Series(Family):
     def log_steepness(self, *linked: Any) -> Any:
         return sum(family.log_steepness(*own) for family, own in self.parts(linked))
 
+    def to_axis(self, t: Any) -> Array:
+        return np.positive(t) if self._goes_below_zero else np.log(t)
+
+    def from_axis(self, y: Any) -> Array:
+        return np.positive(y) if self._goes_below_zero else np.exp(y)
+
     def log_survival(self, t: Array, *linked: Any) -> Array:
-        return reduce(np.add, (family.log_survival(t, *own) for family, own in self.parts(linked)))
+        return reduce(np.add, (_log_survival(family, t, own) for family, own in self.parts(linked)))
 
     def log_reached(self, age: Any, *linked: Any) -> Array:
         return reduce(np.add, (family.log_reached(age, *own) for family, own in self.parts(linked)))
 
     def log_hazard(self, t: Array, *linked: Any) -> Array:
-        hazards = (family.log_hazard(t, *own) for family, own in self.parts(linked))
+        hazards = (
+            np.where((t < 0) & family.stretches, -np.inf, family.log_hazard(t, *own))
+            for family, own in self.parts(linked)
+        )
         return reduce(np.logaddexp, hazards)
 
     def log_density(self, t: Array, *linked: Any) -> Array:
         density = self.log_hazard(t, *linked) + self.log_survival(t, *linked)
         return np.where(np.isinf(t), -np.inf, density)
 
-    def log_typical_age(self, cumulative_hazard: Array, *linked: Array) -> Array:
-        """The unit gets there no later than its worst cause would alone."""
-        ages = (family.age_at(cumulative_hazard, *own) for family, own in self.parts(linked))
-        return np.log(np.clip(reduce(np.minimum, ages), 0, 1e300))
+    def age_at(self, cumulative_hazard: Any, *linked: Any) -> Array:
+        """It lies between the ages at which the worst of k causes has 1 / k of it, and all."""
+        arrays = np.broadcast_arrays(cumulative_hazard, *linked)
+        hazard, *flat = (np.asarray(array, dtype=float).ravel() for array in arrays)
+        earliest, latest = (
+            self.to_axis(reduce(np.minimum, (x.age_at(each, *own) for x, own in self.parts(flat))))
+            for each in (hazard / len(self.causes), hazard)
+        )
+        width = np.where(np.isfinite(earliest), latest - earliest, 1.0)
+        todo = np.flatnonzero(np.isfinite(latest) & (width > 0))
+
+        def excess(x: Array, active: Array) -> Array:
+            chosen = todo[active]
+            age = self.from_axis(latest[chosen] + width[chosen] * x)
+            return np.log((0 - self.log_survival(age, *(y[chosen] for y in flat))) / hazard[chosen])
+
+        latest[todo] += width[todo] * solve_increasing(excess, np.zeros(len(todo)), 700, 1e-11)
+        return self.from_axis(latest).reshape(arrays[0].shape)
+
+    def _moment(self, power: int, *linked: Any) -> Array:
+        """E[T ** power], with the part that a normal cause puts below 0."""
+        moment = self.integral(power, np.inf, *linked)
+        if self._goes_below_zero:
+            moment = moment - in_batches(partial(self._below_zero, power), AT_ONCE, *linked)
+        return moment
+
+    def _below_zero(self, power: int, *linked: Any) -> Array:
+        """The integral of power t^(power - 1) F(t) up to 0."""
+        columns = [np.asarray(x, dtype=float)[..., None] for x in linked]
+        knots = np.minimum(self.age_at(_KNOTS, *columns), 0)
+        half = np.diff(knots)[..., None] / 2
+        t = knots[..., :-1, None] + half * (1 + _NODES)
+        failed = -np.expm1(self.log_survival(t, *(x[..., None] for x in columns)))
+        return ((power * half * t ** (power - 1) * failed) @ _WEIGHTS).sum(axis=-1)
+
+    def mean(self, *linked: Any) -> Array:
+        return self._moment(1, *linked)
+
+    def variance(self, *linked: Any) -> Array:
+        square = self._moment(2, *linked)
+        return np.where(np.isinf(square), np.inf, square - self.mean(*linked) ** 2)
 
     def _knots(self, *linked: Array) -> Array:
         """A normal cause has some hazard behind it at 0, so hazards alone leave early ages bare."""
         knots = super()._knots(*linked)
-        if all(family.stretches for family in self.causes.values()):
+        if not self._goes_below_zero:
             return knots
         early = self.age_at(1 - self.log_survival(np.zeros(1), *linked), *linked) * _EARLY_SHARES
         return np.sort(np.concatenate([np.maximum(knots, early[..., :1]), early], axis=-1))
@@ -104,4 +152,4 @@ class Series(Family):
 
 def _log_survival(family: Family, t: Array, linked: Sequence[Any]) -> Array:
     """Also at the ages below 0 that a normal cause reaches."""
-    return family.log_survival(np.maximum(t, 0) if family.to_axis(1.0) == 0 else t, *linked)
+    return family.log_survival(np.maximum(t, 0) if family.stretches else t, *linked)

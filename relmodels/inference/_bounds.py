@@ -7,7 +7,7 @@ import numpy as np
 from relmodels.common._arrays import Array, quietly
 from relmodels.inference._direct import direct_limits
 from relmodels.inference._likelihood import Likelihood
-from relmodels.inference._limits import Bounds, Level, named
+from relmodels.inference._limits import Bounds, Level, name_methods, named
 from relmodels.inference._profile import searched_limits
 from relmodels.inference._statistic import Statistic
 from relmodels.inference._targets import RowTargets, Targets
@@ -74,7 +74,7 @@ class Maximum:
 
     @quietly
     def bounds(self, targets: Targets, level: Level, method: str = "auto") -> Bounds:
-        """By "wald", "exact", "rstar" or "profile"; "auto" is the first of those three to apply."""
+        """By default the first to apply of "exact", "rstar", "widened" and "profile"."""
         found, count = self.estimates(targets), len(targets)
         if method == "wald":
             return found.wald(level)
@@ -85,12 +85,18 @@ class Maximum:
         if exact is not None and is_exact.all():
             return Bounds(found.value, found.se, exact, named("exact", count))
         statistic = self._plain if method == "profile" else self._corrected
-        if method == "exact" or (method == "rstar" and statistic.correction is None):
+        widening = self.likelihood.widening if method in ("auto", "widened") else 0.0
+        applies = {"exact": False, "rstar": statistic.correction is not None, "widened": widening}
+        if not applies.get(method, True):
             raise ValueError(
                 f"method={method!r} does not apply to this quantity, model and data. Use "
                 'method="auto", which picks the most accurate method that does.'
             )
+        if widening:
+            level = level.with_score(level.score + widening)
         bounds = found.bounds(*self._likelihood_limits(found, level, statistic, ~is_exact))
+        if widening:
+            bounds.method[:] = "widened"
         if exact is not None:
             bounds.limits[:, is_exact], bounds.method[is_exact] = exact[:, is_exact], "exact"
         return bounds
@@ -106,20 +112,20 @@ class Maximum:
         sides = np.array([[level.side != "upper"], [level.side != "lower"]])
         todo = np.where(targets.each(lambda x: x.rising), sides, sides[::-1]) & wanted
         todo &= ~(found.psi_se == 0) | targets.each(lambda x: x.own_limits is not None)
-        at_edge = targets.each(lambda quantity: quantity.at_edge)
-        reaches_edge = todo & (at_edge == _OPEN) & (statistic.edge[targets.samples] < level.score)
+        reaches_edge = todo & targets.open_sides(statistic, level.score)
         ends, points = np.nonzero(todo & ~reaches_edge)
         critical = level.score * (2 * ends - 1)
         solved, first = np.full(len(points), np.nan), corrected[points]
         if first.any():
             solved[first] = self._solve(found, statistic, points[first], critical[first])
         left = np.isnan(solved)
+        methods = np.where([corrected, corrected], "rstar", "profile").astype(object)
         if left.any():
             solved[left] = self._solve(found, self._plain, points[left], critical[left])
-            corrected[points[left]] = False
+            methods[ends[left], points[left]] = "profile"
         limits[ends, points] = solved
-        methods = np.where(corrected, "rstar", "profile").astype(object)
-        return np.where(reaches_edge, _OPEN, limits), methods
+        methods = np.where(targets.each(lambda x: x.rising), methods, methods[::-1])
+        return np.where(reaches_edge, _OPEN, limits), name_methods(methods, level.side)
 
     def _solve(
         self, found: Estimates, statistic: Statistic, points: Array, critical: Array

@@ -23,6 +23,7 @@ class JointLikelihood(Likelihood):
         self.positive = tuple(at.start + i for part, at in self._each() for i in part.positive)
         self.is_regular = all(part.is_regular for part in parts)
         self.flattest = max(part.flattest for part in parts)
+        self.widening = max(part.widening for part in parts)
         if any(part.box is not None for part in parts):
             self.box = np.tile([[-np.inf], [np.inf]], self.size)
             for part, place in self._each():
@@ -78,6 +79,14 @@ class JointLikelihood(Likelihood):
             Peak(peak.theta[:, at], *part.evaluate(peak.theta[:, at], samples), peak.converged)
             for part, at in self._each()
         ]
+
+    def ways_to_edge(self, top: Peak, score: float) -> list[Array]:
+        ways = []
+        for (part, at), own in zip(self._each(), self.peaks(top), strict=True):
+            for way in part.ways_to_edge(own, score):
+                ways.append(np.repeat(top.theta, 2, axis=0))
+                ways[-1][:, at] = way
+        return ways
 
     def correction(self, peak: Peak) -> Correction | None:
         if any(part.has_floor for part in self.parts):

@@ -38,6 +38,7 @@ class Likelihood(ABC):
     has_floor = False  # the last coordinate stops at 0, and a sound maximum may lie there
     farthest = np.inf  # in standard errors: a bound that is not found within this is infinite
     flattest = FLATTEST
+    widening = 0.0  # where r* does not apply: what default bounds add to the critical value
 
     def __init__(self, bases: Sequence[Basis]) -> None:
         self.bases = tuple(bases)
@@ -84,6 +85,14 @@ class Likelihood(ABC):
     def value_at_edge(self) -> Any:
         """The log-likelihood that each sample's tends to where the parameters run off."""
         return -np.inf
+
+    def root_at_edge(self, top: Peak) -> Array:
+        """The signed root's size there: sqrt(2 (top - edge))."""
+        return np.sqrt(2 * np.maximum(top.value - self.value_at_edge(), 0))
+
+    def ways_to_edge(self, top: Peak, score: float) -> list[Array]:
+        """For one sample: two rows of theta, far and farther, for each edge within ``score``."""
+        return []
 
     def correction(self, peak: Peak) -> "Correction | None":
         """The small-sample correction, if there is one."""

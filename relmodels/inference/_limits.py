@@ -1,6 +1,7 @@
 """What is asked of a bound, and the table that answers."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -13,7 +14,7 @@ from relmodels.common._arrays import Array
 
 Side: TypeAlias = Literal["both", "lower", "upper"]
 BoundMethod: TypeAlias = Literal[
-    "auto", "wald", "profile", "rstar", "exact", "bootstrap", "posterior"
+    "auto", "wald", "profile", "rstar", "widened", "exact", "bootstrap", "posterior"
 ]
 
 
@@ -29,6 +30,12 @@ class Level:
     def __init__(self, alpha: float, side: str = "both") -> None:
         self.tail, self.side = tail_area(alpha, side), side
         self.score = -ndtri(self.tail)
+
+    def with_score(self, score: float) -> "Level":
+        """The same level, for a statistic that is not standard normal."""
+        level = copy(self)
+        level.score = score
+        return level
 
 
 @dataclass
@@ -54,6 +61,19 @@ class Bounds:
 
 def named(method: str, count: int) -> Array:
     return np.full(count, method, dtype=object)
+
+
+def name_methods(methods: Array, side: str) -> Array:
+    """From a row for each side: one name if they agree, and else the lower's, then the upper's."""
+    lower, upper = methods
+    if side != "both":
+        return lower if side == "lower" else upper
+    return np.where(lower == upper, lower, lower + ", " + upper)
+
+
+def methods_by_side(names: Array) -> Array:
+    """The reverse of ``name_methods``."""
+    return np.array([[name.split(", ")[end] for name in names] for end in (0, -1)], dtype=object)
 
 
 def bounds_table(estimate: Any, se: Any, limits: Array, method: Any, index: Any) -> pd.DataFrame:

@@ -21,7 +21,7 @@ class Statistic:
     @quietly
     def __init__(self, likelihood: Likelihood, top: Peak, correction: Correction | None) -> None:
         self.top, self.correction = top, correction
-        self.edge = np.sqrt(2 * np.maximum(top.value - likelihood.value_at_edge(), 0))
+        self.edge = likelihood.root_at_edge(top)
         self._most_shift = 1.0 + likelihood.size  # each parameter adds under 1 to a sound one
 
     def root(self, value: Array, samples: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.inference._likelihood import Likelihood
+from relmodels.inference._statistic import Statistic
 from relmodels.numerics._calculus import differentiate
 from relmodels.numerics._newton import Derivatives
 
@@ -90,6 +91,11 @@ class Targets(ABC):
     def plane(self, psi: Array) -> tuple[Array, Array]:
         """For targets of one quantity that has planes: the normal and the level of each."""
         raise NotImplementedError
+
+    def open_sides(self, statistic: Statistic, score: float) -> Array:
+        """Whether each psi falls, and whether it rises, without end before r reaches ``score``."""
+        at_edge = self.each(lambda quantity: quantity.at_edge)
+        return (at_edge == [[-np.inf], [np.inf]]) & (statistic.edge[self.samples] < score)
 
     @cached_property
     def _groups(self) -> list[tuple[Quantity, Any]]:
@@ -194,6 +200,15 @@ class FunctionTargets(Targets):
 
     def psi(self, theta: Array) -> Array:
         return self._values(*theta.T)
+
+    def open_sides(self, statistic: Statistic, score: float) -> Array:
+        """Nothing is known of the function, so it is tried on the way to each edge."""
+        sides = np.zeros((2, len(self)), dtype=bool)
+        for way in self.likelihood.ways_to_edge(statistic.top, score):
+            far, farther = (self.psi(np.tile(theta, (len(self), 1))) for theta in way)
+            change = np.where(np.isinf(farther), farther, farther - far)
+            sides |= [change < -1, change > 1]
+        return sides
 
     def derivatives(self, theta: Array, second: bool = False) -> Derivatives:
         steps = self.likelihood.theta_steps(theta)

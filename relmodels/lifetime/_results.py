@@ -86,9 +86,10 @@ class LifetimeResults(Results, LifeCurves):
             The age already reached, for "reliability", "cdf", "quantile" and "mttf".
         {alpha}
         {side}
-        method : {"auto", "wald", "profile", "rstar", "exact", "bootstrap", "posterior"}
-            "auto" takes exact where it exists, then r*, then the profile likelihood. With a
-            sandwich covariance it is Wald; for other estimators, their bootstrap or posterior.
+        method : {"auto", "wald", "profile", "rstar", "widened", "exact", "bootstrap", "posterior"}
+            "auto" takes exact where it exists, then r*, then the profile likelihood, which is
+            widened for Weibull3 and BiWeibull. With a sandwich covariance it is Wald; for other
+            estimators, their bootstrap or posterior.
 
         Returns
         -------

@@ -48,7 +48,7 @@ class _Request:
 
 
 def _method_names(methods: Any) -> str:
-    return ", ".join(sorted(set(methods), reverse=True))
+    return ", ".join(sorted(set(", ".join(methods).split(", ")), reverse=True))
 
 
 @quietly

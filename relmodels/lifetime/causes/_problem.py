@@ -1,12 +1,15 @@
 """Lifetimes with a recorded cause: a problem for each cause, and the unit that has them all."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
+from relmodels.base._estimator import FitSettings
+from relmodels.base._fit import Question
 from relmodels.base._problem import Problem
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, NoEstimateError
@@ -14,9 +17,12 @@ from relmodels.common._text import counted, listed
 from relmodels.data._kinds import Kind
 from relmodels.data._rows import Rows
 from relmodels.distributions._series import Series
+from relmodels.inference._bounds import Maximum
 from relmodels.inference._joint import join_peaks
 from relmodels.inference._likelihood import Likelihood
+from relmodels.inference._limits import Bounds, Level, methods_by_side, name_methods
 from relmodels.inference._parameters import Design, spans
+from relmodels.lifetime._fit import LifetimeFit
 from relmodels.lifetime._problem import LifetimeProblem
 from relmodels.lifetime._recipe import Recipe
 from relmodels.lifetime.causes._likelihood import CausesLikelihood
@@ -25,6 +31,13 @@ from relmodels.lifetime.estimators._simulator import Simulator
 from relmodels.lifetime.likelihoods._censored import LifeLikelihood
 from relmodels.numerics._newton import Peak
 
+_UNIT_OVER_CAUSE: dict[str | int, int] = {
+    "reliability": -1,
+    "quantile": -1,
+    "mttf": -1,
+    "cdf": 1,
+    "hazard": 1,
+}
 _WAYS_FORWARD = (
     "Pool it with another cause, give it a simpler family with model={cause: family, ...}, such as "
     "Exponential, or blank it to count those units as still running."
@@ -134,6 +147,11 @@ class CausesProblem(LifetimeProblem):
                 raise _about(cause, error) from None
         return join_peaks(likelihood, peaks)
 
+    def fit_at(
+        self, params: Array, settings: FitSettings, maximum: Maximum | None = None
+    ) -> "CausesFit":
+        return CausesFit(self, params, settings, maximum)
+
     def estimator(self, name: str) -> LifetimeEstimator:
         if name != "mle":
             raise ValueError(f"{self.name} is fitted by maximum likelihood. Leave estimator out.")
@@ -158,6 +176,42 @@ class CausesProblem(LifetimeProblem):
         assert isinstance(restricted, CausesProblem)
         pairs = zip(self.parts, restricted.parts, strict=True)
         return max(ours.nesting_doubt(theirs) for ours, theirs in pairs)
+
+
+class CausesFit(LifetimeFit):
+    """A unit lives no longer than any one cause lets it, and its bounds keep to that.
+
+    r* alone need not: either cause may take the blame, and the search follows only one.
+    """
+
+    problem: CausesProblem
+
+    @cached_property
+    def parts(self) -> list[LifetimeFit]:
+        pairs = zip(self.problem.parts, self.problem.places, strict=True)
+        return [part.fit_at(self.params[at], self.settings) for part, at in pairs]
+
+    def bounds(self, questions: Sequence[Question], level: Level, method: str = "auto") -> Bounds:
+        found = super().bounds(questions, level, method)
+        # 1 where the unit's value is the greater, -1 where a cause's is, and 0 for a parameter.
+        signs = np.concatenate([[_UNIT_OVER_CAUSE.get(x.which, 0)] * len(x.at) for x in questions])
+        if method == "wald" or self.settings.is_sandwich or not signs.any():
+            return found
+        rows, asked = np.flatnonzero(signs), [x for x in questions if x.which in _UNIT_OVER_CAUSE]
+        limits, methods = found.limits[:, rows], methods_by_side(found.method[rows])
+        places = spans([len(part.family.parameters) for part in self.problem.parts])
+        for part, place in zip(self.parts, places, strict=True):
+            own = part.bounds([_about_parameters(x, place) for x in asked], level, method)
+            binds = signs[rows] * own.limits > signs[rows] * limits
+            limits = np.where(binds, own.limits, limits)
+            methods = np.where(binds, methods_by_side(own.method), methods)
+        found.limits[:, rows], found.method[rows] = limits, name_methods(methods, level.side)
+        return found
+
+
+def _about_parameters(question: Question, place: slice) -> Question:
+    design = replace(question.design, matrices=question.design.matrices[place])
+    return replace(question, design=design)
 
 
 def _about(cause: Any, error: NoEstimateError) -> NoEstimateError:

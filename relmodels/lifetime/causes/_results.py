@@ -24,7 +24,7 @@ from relmodels.lifetime._life import Life
 from relmodels.lifetime._model import LifetimeModel
 from relmodels.lifetime._results import LifetimeResults
 from relmodels.lifetime.causes._pictures import CAUSE_PLOTS
-from relmodels.lifetime.causes._problem import CausesProblem
+from relmodels.lifetime.causes._problem import CausesFit
 from relmodels.lifetime.causes._summary import describe
 
 if TYPE_CHECKING:
@@ -137,6 +137,8 @@ class CompetingRisksResults(LifetimeResults, CauseCurves):
     the ordinary results of one cause, as if it acted alone.
     """
 
+    __fit__: CausesFit
+
     def __init__(
         self,
         model: Model,
@@ -148,19 +150,11 @@ class CompetingRisksResults(LifetimeResults, CauseCurves):
         super().__init__(model, fit)
         self._families, self._removed, self._model_without = families, removed, model_without
 
-    @property
-    def _problem(self) -> CausesProblem:
-        assert isinstance(self.__fit__.problem, CausesProblem)
-        return self.__fit__.problem
-
     @cached_property
     def _by_cause(self) -> dict[Any, LifetimeResults]:
-        fit, problem = self.__fit__, self._problem
         return {
-            cause: self._families[cause](part.rows).__results__(
-                part.fit_at(fit.params[at], fit.settings)
-            )
-            for cause, part, at in zip(problem.causes, problem.parts, problem.places, strict=True)
+            cause: self._families[cause](part.problem.rows).__results__(part)
+            for cause, part in zip(self.causes, self.__fit__.parts, strict=True)
         }
 
     def __stand_in__(self, layout: Layout, params: Array) -> Curves:

@@ -16,6 +16,7 @@ from relmodels.data._columns import Source
 from relmodels.data._frames import as_frame, is_frame
 from relmodels.data._rows import read_rows
 from relmodels.distributions._family import Family
+from relmodels.distributions._limited import Limited
 from relmodels.inference._parameters import Design
 from relmodels.inference._prediction import (
     DRAWS,
@@ -35,6 +36,7 @@ _BINS = 64  # of ages: a sum over the fleet is then right to about 1e-5 of itsel
 # Failures expected after the last one seen: far fewer would hardly occur in a test that was
 # stopped at a time.
 _STOPPED_AT_A_TIME = 0.03
+_LEVELLED_OFF = 3.0  # a log cumulative hazard past which no weak unit is left
 
 
 @dataclass
@@ -160,10 +162,12 @@ class Plausible:
 
 @quietly
 def plausible_params(fit: LifetimeFit, random: np.random.Generator) -> Plausible:
-    """In proportion to the likelihood, on two priors.
+    """In proportion to the likelihood, on two priors, or three.
 
     The flat one suits a test stopped at a failure. One stopped at a time has a degree of freedom
-    more for its shape or, if that is known, for its rate. The limits are the wider of the two.
+    more for its shape or, if that is known, for its rate. Where only a fraction can fail, both put
+    too much weight on the long ridge toward a fraction of 1, so a third is flat in the weak units'
+    cumulative hazard at the oldest age. The limits are the widest of them.
     """
     if not fit.estimator.is_likelihood:
         draws = fit.own_errors.plausible
@@ -182,16 +186,20 @@ def plausible_params(fit: LifetimeFit, random: np.random.Generator) -> Plausible
     draws = maximum.likelihood.to_params(theta)
     typical = Design(tuple(_mean_row(x) for x in fit.problem.fitted_design.matrices))
     linked = [each[:, 0] for each in typical.linked(draws)]
+    oldest = fit.problem.data.time.max()
     if family.has_free_shape:
         tilt = family.log_steepness(*linked)
     else:
-        tilt = np.log(-family.log_survival(fit.problem.data.time.max(), *linked))
+        tilt = np.log(-family.log_survival(oldest, *linked))
     tilt = tilt * -np.expm1(
         -maximum.likelihood.quiet_failures(maximum.peak)[0] / _STOPPED_AT_A_TIME
     )
     usable = np.isfinite(tilt + draws.sum(axis=1))
-    priors = log_weights[usable], (log_weights + tilt)[usable]
-    return Plausible(draws[usable], [np.exp(each - each.max()) for each in priors])
+    priors = [log_weights, log_weights + tilt]
+    if isinstance(family, Limited):
+        log_hazard = np.log(-family.base.log_survival(oldest, *linked[:-1]))
+        priors.append(log_weights + np.minimum(log_hazard, _LEVELLED_OFF))
+    return Plausible(draws[usable], [np.exp(x[usable] - x[usable].max()) for x in priors])
 
 
 def _mean_row(matrix: Array | None) -> Array | None:

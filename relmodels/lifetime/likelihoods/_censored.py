@@ -47,6 +47,14 @@ class LifeLikelihood(Likelihood, ABC):
         """Failures expected in the stretches where a unit's failing would not have been timed."""
         raise NotImplementedError
 
+    def _open_at_edge(self, quantities: dict[str, Quantity], *falling: str) -> dict[str, Quantity]:
+        """For an edge at which every life, and each of ``falling``, has fallen to 0."""
+        limits: dict[str, Any] = {"reliability": np.inf, "cdf": np.inf, "quantile": -np.inf}
+        limits |= dict.fromkeys(falling, -np.inf)
+        return {
+            name: replace(x, at_edge=limits.get(name, x.at_edge)) for name, x in quantities.items()
+        }
+
 
 class CensoredLikelihood(RowLikelihood, LifeLikelihood):
     """``data`` is a stack of samples that share one design, with a basis for each parameter."""
@@ -128,14 +136,6 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
             return np.nan_to_num(slopes / slopes[0], posinf=0, neginf=0).swapaxes(0, 1)
 
         return TangentCorrection(self, peak, moves)
-
-    def _open_at_edge(self, quantities: dict[str, Quantity], *falling: str) -> dict[str, Quantity]:
-        """For an edge at which every life, and each of ``falling``, has fallen to 0."""
-        limits: dict[str, Any] = {"reliability": np.inf, "cdf": np.inf, "quantile": -np.inf}
-        limits |= dict.fromkeys(falling, -np.inf)
-        return {
-            name: replace(x, at_edge=limits.get(name, x.at_edge)) for name, x in quantities.items()
-        }
 
 
 def _last_failure_before(ends: Array, failed: Array) -> Array:

@@ -151,9 +151,20 @@ class LocationScaleLikelihood(CensoredLikelihood):
             or not self._is_free
         ):
             return -np.inf
-        watched = np.where(self.used, self.data.counts * (self._y - self._entry), 0).sum(axis=1)
-        rate = self.failures / (watched * self.spread)
+        rate = self._hazard_at_edge() / self.spread
         return self.failures * (np.log(rate) - 1 - self.centre * self.family.stretches)
+
+    def _hazard_at_edge(self) -> Array:
+        """Failures over the time watched, on the scale of y."""
+        watched = np.where(self.used, self.data.counts * (self._y - self._entry), 0)
+        return self.failures / watched.sum(axis=1)
+
+    def ways_to_edge(self, top: Peak, score: float) -> list[Array]:
+        if not self.root_at_edge(top)[0] < score:
+            return []
+        standard = self.family.standard
+        z = standard.at_hazard(np.array([1e3, 1e6]))
+        return [np.column_stack([-z, self._hazard_at_edge() / np.exp(standard.log_hazard(z))])]
 
     def evaluate(self, theta: Array, samples: Array) -> Derivatives:
         if not self._is_plain_weibull:

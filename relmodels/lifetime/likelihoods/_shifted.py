@@ -20,10 +20,6 @@ from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP
 from relmodels.numerics._newton import Peak, maximise
 
-NARROW_BOUNDS = (
-    "This model has no small-sample correction, so its bounds run narrow: unless there are "
-    "hundreds of failures they hold less often than stated."
-)
 # Where the profile is taken: minus the log of the share of the first failure's age left.
 _DEPTHS = np.r_[0, 0.02, 0.05, 0.1:3:0.15, 3:10:0.5, 10:25:2.0]
 _AT_WALL = 1e-9
@@ -47,6 +43,8 @@ class ShiftedLikelihood(NumericLikelihood):
     def __init__(self, family: ShiftedWeibull, data: Lifetimes, bases: Sequence[Basis]) -> None:
         super().__init__(family, data, bases)
         self.first_failure = data.failed_by[self.used].min()
+        # Chosen by simulation. It fades slowly: under a shape of 2 the fit is never regular.
+        self.widening = 1.5 / self.failures[0] ** 0.25
         self.location_box = np.tile([[-np.inf], [np.inf]], self.size)
         self.location_box[:, -1] = 0, _DEPTHS[-1]
         self.box = self.location_box.copy()
@@ -138,6 +136,3 @@ class ShiftedLikelihood(NumericLikelihood):
             f"The Weibull3 likelihood of {response!r} has no interior maximum: {cause}. "
             'Use fit(estimator="mps"), or Weibull.'
         )
-
-    def notes(self, llf: float) -> list[str]:
-        return [NARROW_BOUNDS]

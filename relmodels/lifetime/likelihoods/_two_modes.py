@@ -12,7 +12,7 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._two_modes import TwoModes
 from relmodels.inference._targets import Quantity
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
-from relmodels.lifetime.likelihoods._shifted import NARROW_BOUNDS, scouting_data
+from relmodels.lifetime.likelihoods._shifted import scouting_data
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP
 from relmodels.numerics._newton import MAXITER, Peak, maximise
@@ -43,6 +43,7 @@ class TwoModeLikelihood(NumericLikelihood):
         super().__init__(family, data, bases)
         self.latest = data.failed_by[data.failed & self.used].max()
         self.has_kinks = family.shifted
+        self.widening = 3.5 / self.failures[0] ** 0.5  # chosen by simulation
         steepest = np.log(max(50, 10 * self.weibull.shape[0]))
         # Without these walls a mode could become a spike on one failure.
         low = [-40, -5, -40, 0 if family.shifted else -5, 0]
@@ -156,6 +157,3 @@ class TwoModeLikelihood(NumericLikelihood):
             f"The data supports only one mode: two fit little better than a single Weibull "
             f"(likelihood ratio {gain:.2f}). Use Weibull."
         ]
-
-    def notes(self, llf: float) -> list[str]:
-        return [*self.cautions(llf), NARROW_BOUNDS]
