@@ -11,13 +11,12 @@ from itertools import combinations
 import pandas as pd
 
 from relmodels import __version__
-from relmodels.common._errors import DataError
+from relmodels.common._errors import DataError, doubts_noted
 from relmodels.common._saving import write_whole
 from relmodels.data._screening import HOW_TO_CODE_STATUS
 from relmodels.reporting._example import babylon_comparison, babylon_report
 from relmodels.reporting._files import LogFile
 from relmodels.reporting._options import read_options
-from relmodels.reporting._reading import doubts_noted
 from relmodels.reporting._report import Report, report
 
 # Text that a spreadsheet would run, as it would not a negative number.

@@ -159,7 +159,7 @@ def test_a_larger_model_that_wins_clearly_sets_the_bounds():
     rng = np.random.default_rng(0)
     bathtub = np.minimum(2000 * rng.weibull(0.5, 400), 100 * rng.weibull(8, 400))
     row = rm.compare_models(bathtub).bounds("quantile", 0.1).iloc[0]
-    assert row.method == "profile (BiWeibull)"
+    assert row.method == "widened (BiWeibull)"
     assert row.lower < 2000 * np.log(1 / 0.9) ** 2 < row.upper
 
 

@@ -132,7 +132,9 @@ def test_a_normal_cause_with_life_below_zero(log, gear):
         log.hours, cause=log.cause, model={"seal": "Normal", "gear": gear}
     ).fit()
     assert fit.cdf(0) > 0.01
-    assert_allclose(fit.mttf(), integrate.quad(fit.reliability, 0, 3000)[0], rtol=1e-8)
+    normals = [fit[x].get_distribution() for x in fit]
+    below = integrate.quad(lambda t: 1 - normals[0].sf(t) * normals[1].sf(t), -3000, 0)[0]
+    assert_allclose(fit.mttf(), integrate.quad(fit.reliability, 0, 3000)[0] - below, rtol=1e-8)
     assert_allclose(fit.incidence([0, 60, 300]).sum(axis=1), fit.cdf([0, 60, 300]), rtol=1e-8)
     by_gear = integrate.quad(lambda t: fit["gear"].pdf(t) * fit["seal"].reliability(t), 0, 300)[0]
     assert_allclose(np.diff(fit.incidence([0, 300])["gear"]), by_gear, rtol=1e-7)

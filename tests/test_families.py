@@ -135,10 +135,11 @@ def test_summary_bands_counts_and_saving(name):
 def test_weibull3_bounds_allow_for_the_location():
     time = sample("weibull3", 60)[0]
     fit = rm.Weibull3(time).fit()
-    row = fit.bounds("location").iloc[0]
+    row = fit.bounds("location", method="profile").iloc[0]
     for location in (row.lower, row.upper):
         held = stats.weibull_min.logpdf(time, *stats.weibull_min.fit(time, floc=location)).sum()
         assert_allclose(2 * (fit.llf - held), stats.chi2.ppf(0.95, 1), atol=1e-3)
+    row = fit.bounds("location").iloc[0]
     ages = [1, row.lower - 1, (row.lower + row.estimate) / 2]
     band = fit.bounds("reliability", ages)
     assert list(band.estimate) == [1, 1, 1]

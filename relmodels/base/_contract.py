@@ -35,13 +35,26 @@ class StatsmodelsResults(Saved, WaldTests):
 
     def _state(self) -> dict[str, Any]:
         fit = self.__fit__
-        return {"model": self.model, "params": fit.params, "settings": vars(fit.settings)}
+        estimates = {"params": fit.params, "labels": fit.problem.labels}
+        return {"model": self.model, **estimates, "settings": vars(fit.settings)}
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Any:
         model: Model = state["model"]
         settings = FitSettings(**state["settings"])
+        model.exog_names[:] = state.get("labels", model.exog_names)  # from format 3
         return model.__results__(model.__problem__.fit_at(state["params"], settings))
+
+    @property
+    def cov_kwds(self) -> dict[str, Any]:
+        """The options of the covariance, with the clusters as numbers from 0."""
+        settings = self.__fit__.settings
+        how = "are robust" if settings.is_sandwich else "suppose that the model is right"
+        options = {"description": f"Standard errors {how} ({self.cov_type})", "use_t": self.use_t}
+        if settings.clusters is not None:
+            options |= {"groups": settings.clusters.copy(), "adjust_df": settings.df_correction}
+            options["use_correction"] = settings.use_correction
+        return options
 
     @property
     def llf(self) -> float:

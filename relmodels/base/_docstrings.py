@@ -39,7 +39,7 @@ _ENTRIES = {
     "covariance": 'cov_type : {"nonrobust", "HC0", "HC1", "cluster"}\n'
     "    The usual covariance, or a sandwich, which makes all bounds Wald's.\n"
     "cov_kwds : dict, optional\n"
-    "    For clusters, ``groups`` and ``use_correction`` (True), as in statsmodels.\n"
+    "    For clusters, ``groups``, ``use_correction`` and ``df_correction``, as in statsmodels.\n"
     "use_t : bool, optional\n    Whether Wald tests, ``conf_int`` and Wald bounds use t.",
     "disp": "disp : bool\n    Accepted for statsmodels' sake. Fitting never prints.",
     "params": "params : array_like\n    A value for each of ``exog_names``.",

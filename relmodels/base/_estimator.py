@@ -37,6 +37,7 @@ class FitSettings:
     use_correction: bool = True
     options: dict[str, Any] = field(default_factory=dict)
     use_t: bool = False
+    df_correction: bool = True
 
     @property
     def is_sandwich(self) -> bool:

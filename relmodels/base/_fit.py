@@ -144,7 +144,11 @@ class Fit(ABC):
     def df_inference(self) -> int:
         """The degrees of freedom of t and F: with clusters, one less than their number."""
         clusters = self.cluster_count
-        return self.problem.df_resid if clusters is None else clusters - 1
+        return (
+            self.problem.df_resid
+            if clusters is None or not self.settings.df_correction
+            else clusters - 1
+        )
 
     def score_spread(self, clusters: Array | None = None) -> Array:
         """The sum of the squared scores by theta, of each unit or cluster."""

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from relmodels.base._fit import Fit
+from relmodels.base._model import Model
 from relmodels.base._results import Results
 from relmodels.base._values import Curves, Layout
 from relmodels.common._arguments import check_choice
@@ -137,9 +138,15 @@ def _distinct_results(function: Any, fits: Sequence[Curves]) -> list[Results]:
         raise TypeError("bounds takes a function first, then the fits: bounds(lambda f: ..., fit).")
     for each in fits:
         if not isinstance(each, Curves):
+            advice = (
+                "Call .fit() on it first."
+                if isinstance(each, Model)
+                else "Use its own .bounds(), or fit a model such as Weibull or PowerLawProcess."
+                if hasattr(each, "bounds")
+                else "Pass what a model's .fit() returns; the function can name anything else."
+            )
             raise TypeError(
-                f"bounds takes the results of parametric fits; got {type(each).__name__}. Call "
-                ".fit() on a model first."
+                f"bounds takes the results of parametric fits; got {type(each).__name__}. {advice}"
             )
     results = list({id(each): each for each in fits if isinstance(each, Results)}.values())
     if not results:

@@ -248,8 +248,8 @@ class Model(Saved, GenericLikelihoodModel):
 
     @property
     def exog_names(self) -> list[str]:
-        """The labels of ``params``."""
-        return list(self.__problem__.labels)
+        """The labels of ``params``. As in statsmodels, editing this list renames them."""
+        return self.__problem__.labels
 
     @property
     def endog_names(self) -> str:
@@ -283,7 +283,7 @@ class Model(Saved, GenericLikelihoodModel):
             )
         data = handle_data(endog, exog, hasconst=bool(self.k_constant))
         data.xnames, data.ynames = self.exog_names, self.endog_names
-        if rows.encoding is not None:
+        if rows.encoding is not None and not rows.encoding.has_changed:
             # statsmodels 0.14 reads the first name, and 0.15 the second.
             data.design_info = data.model_spec = rows.encoding.info
         return data

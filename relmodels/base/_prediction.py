@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from relmodels.base._docstrings import explained
 from relmodels.common._arrays import Array, quietly
@@ -22,6 +22,7 @@ class Prediction(Saved):
     se: Array
     row_labels: pd.Index | None
     is_positive: bool
+    df: float | None = None  # of Student's t, if the results use it
 
     predicted_mean = property(lambda self: self.predicted)
     se_mean = property(lambda self: self.se)
@@ -43,7 +44,9 @@ class Prediction(Saved):
             A lower and an upper end for each row.
         """
         value = self.predicted[:, None]
-        margin = ndtri(tail_area(alpha, "both")) * np.outer(self.se, [1, -1])
+        tail = tail_area(alpha, "both")
+        score = ndtri(tail) if self.df is None else stdtrit(self.df, tail)
+        margin = score * np.outer(self.se, [1, -1])
         return value * np.exp(margin / value) if self.is_positive else value + margin
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

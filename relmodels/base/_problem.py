@@ -225,10 +225,8 @@ class Problem(Layout, ABC):
     ) -> FitSettings:
         cov_type = cov_type.upper() if str(cov_type).lower().startswith("hc") else cov_type
         check_choice("cov_type", cov_type, ("nonrobust", "HC0", "HC1", "cluster"))
-        settings, keywords = (
-            FitSettings(estimator, cov_type, use_t=bool(use_t)),
-            dict(cov_kwds or {}),
-        )
+        keywords = dict(cov_kwds or {})
+        settings = FitSettings(estimator, cov_type, use_t=bool(keywords.pop("use_t", use_t)))
         if not self.estimator(estimator).is_likelihood and settings.is_sandwich:
             raise ValueError(
                 f"cov_type={cov_type!r} belongs to maximum likelihood; estimator={estimator!r} "
@@ -239,6 +237,7 @@ class Problem(Layout, ABC):
                 raise ValueError('cov_type="cluster" needs cov_kwds={"groups": ...}.')
             settings.clusters = self.cluster_codes(keywords.pop("groups"))
             settings.use_correction = bool(keywords.pop("use_correction", True))
+            settings.df_correction = keywords.pop("df_correction", None) is not False
         if keywords:
             raise TypeError(f"cov_type={cov_type!r} takes no {listed(keywords)} in cov_kwds.")
         return settings

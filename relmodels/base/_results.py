@@ -33,6 +33,13 @@ _METHOD_NOTES = {
 }
 
 
+def which_and_transform(which: Any, transform: Any) -> tuple[Any, bool]:
+    """statsmodels' models differ in which comes first in ``get_prediction``, so either may."""
+    if isinstance(which, (bool, np.bool_)):
+        return transform if isinstance(transform, str) else "mean", bool(which)
+    return which, transform
+
+
 @explained
 class Results(StatsmodelsResults, Curves, ShowsSummary):
     """The results of any parametric model."""
@@ -102,7 +109,8 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
             RowTargets.of(likelihood, quantity, samples, 0, likelihood.on_bases(design))
         )
         predicted = np.asarray(self._predict(exog, transform, which, **per_row))
-        return Prediction(predicted, found.se, design.index, is_positive)
+        df = fit.df_inference if self.use_t else None
+        return Prediction(predicted, found.se, design.index, is_positive, df)
 
     @property
     def fittedvalues(self) -> Any:

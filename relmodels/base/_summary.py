@@ -83,6 +83,33 @@ class Summary(statsmodels_summary.Summary):
         sections = (SimpleTable(rows[1:], rows[0], title=title) for title, rows in self.sections)
         return (SimpleTable(self.facts, title=self.title), *sections)
 
+    def add_table_params(self, *args: Any, **kwargs: Any) -> None:
+        """Add a table of some results' parameters.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in statsmodels.
+        """
+        table = statsmodels_summary.summary_params(*args, **kwargs)
+        self.sections.append(
+            ("Coefficients", [[show(x).strip() for x in row] for row in table.data])
+        )
+
+    def add_table_2cols(self, *args: Any, **kwargs: Any) -> None:
+        """Add to the facts at the top.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in statsmodels.
+        """
+        for row in statsmodels_summary.summary_top(*args, **kwargs):
+            texts = [show(cell.data).strip() for cell in row]
+            self.facts += [
+                [x.rstrip(":"), y] for x, y in zip(texts[::2], texts[1::2], strict=True) if x
+            ]
+
     def add_extra_txt(self, etext: Sequence[str]) -> None:
         """Add notes at the end.
 

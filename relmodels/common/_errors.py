@@ -2,9 +2,13 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NoReturn
 
 _PASSED_OVER = ("relmodels", "functools")  # frames that are not the user's
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
 class DataError(ValueError):
@@ -27,10 +31,26 @@ class DataWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the doubt arose."""
+    if (doubts := _NOTED.get()) is not None:
+        doubts += [] if message in doubts else [message]
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def doubts_noted(doubts: list[str]) -> Iterator[None]:
+    """Add the text of each of our warnings to ``doubts``, in place of giving it.
+
+    Unlike ``warnings.catch_warnings``, this touches no other thread.
+    """
+    token = _NOTED.set(doubts)
+    try:
+        yield
+    finally:
+        _NOTED.reset(token)
 
 
 def unsupported(name: str, instead: str) -> NoReturn:

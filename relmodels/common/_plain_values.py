@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy.contrasts
 
 # Nullable types, whose names mean the same in every version of pandas.
 _NAMED_TYPES = (pd.arrays.BooleanArray, pd.arrays.IntegerArray, pd.arrays.FloatingArray)
@@ -55,8 +56,10 @@ def _encode_array(value: Any) -> tuple[Any, ...]:
     is_text = isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA
     if is_text or isinstance(value, _NAMED_TYPES):
         return "typed", encode([value.to_numpy(object), "string" if is_text else dtype.name])
+    if dtype.kind in "iu" and not isinstance(dtype, np.dtype) and value.isna().any():
+        return _encode_array(value.to_numpy(object, na_value=None))  # Arrow's would be floats
     array = np.asarray(value)
-    if array.dtype == object:
+    if array.dtype.kind in "OT":
         return "objects", [x if type(x) is str else encode(x) for x in array.ravel()], array.shape
     return "array", array.dtype.str, array.shape, array.tobytes()
 
@@ -72,6 +75,8 @@ def _encode_scalar(value: Any) -> tuple[Any, ...]:
         isinstance(value, datetime.datetime) and value.tzinfo is not None
     ):
         return "cell", encode(pd.Index([value]))
+    if type(value).__module__ == "patsy.contrasts":  # they refuse to be pickled
+        return "contrast", type(value).__name__, encode(vars(value))
     if isinstance(value, ModuleType):
         return "module", value.__name__
     if callable(value) and isinstance(name := getattr(value, "__name__", None), str):
@@ -135,6 +140,10 @@ def decode(tagged: tuple[Any, ...]) -> Any:
             return decode(cells)[0]
         case "member", library, name:
             return getattr(importlib.import_module(library), name)
+        case "contrast", name, attributes:
+            contrast = object.__new__(getattr(patsy.contrasts, name))
+            vars(contrast).update(decode(attributes))
+            return contrast
         case "module", name:
             return importlib.import_module(name)
     return tagged[1]

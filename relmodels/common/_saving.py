@@ -19,7 +19,7 @@ from zoneinfo import ZoneInfo
 from relmodels.common._errors import DataError
 from relmodels.common._plain_values import decode, encode
 
-VERSION = 2
+VERSION = 3
 _FORMAT_1_NAMES = {
     "Rows": "data",
     "Encoding": "formula",

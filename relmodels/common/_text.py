@@ -32,6 +32,15 @@ def show(value: Any) -> str:
     return f"{value:.{9 if 0.9999 < value < 1 else 5}g}"
 
 
+def label_text(label: object) -> str:
+    """A user's label in full, where ``show`` would round a number."""
+    return (
+        repr(float(label)).removesuffix(".0")
+        if isinstance(label, (float, np.floating))
+        else show(label)
+    )
+
+
 def show_pvalue(value: float) -> str:
     return "-" if np.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
 

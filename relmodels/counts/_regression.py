@@ -10,7 +10,7 @@ from statsmodels.genmod import families
 
 from relmodels.base._docstrings import explained
 from relmodels.base._prediction import Prediction
-from relmodels.base._results import Results
+from relmodels.base._results import Results, which_and_transform
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array, quietly
 from relmodels.counts._count import Count
@@ -100,6 +100,7 @@ class CountRegression(Results):
         -------
         {prediction}
         """
+        which, transform = which_and_transform(which, transform)
         check_choice("which", which, ("mean", "linear", "var"))
         return self._get_prediction(
             exog, transform, which, which != "linear", exposure=exposure, offset=offset

@@ -11,6 +11,7 @@ import pandas as pd
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
+from relmodels.common._saving import Saved
 from relmodels.common._text import listed
 from relmodels.data._frames import as_frame as as_frame
 from relmodels.data._frames import as_pandas, is_foreign
@@ -45,7 +46,7 @@ def name_of(value: Any, default: str) -> str:
 
 
 @dataclass
-class Source:
+class Source(Saved, saved_as="source"):
     """The rows as the user gave them, before any was dropped.
 
     A subset also knows the ``whole`` that it was cut from, and its ``positions`` there.
@@ -56,6 +57,9 @@ class Source:
     frame: pd.DataFrame | None = None
     whole: "Source | None" = None
     positions: Array | None = None
+
+    def _state(self) -> dict[str, Any]:
+        return vars(self) | {"frame": None}
 
     def align(self, value: Any, argument: str) -> Any:
         """Return ``value`` in the order of the rows: by name, by index or by position."""
@@ -153,6 +157,8 @@ def as_numbers(value: Any, name: str, advice: str = "") -> Array:
         return np.ma.filled(value.astype(float), np.nan)
     if isinstance(value.dtype, np.dtype) and value.dtype.kind in "biuf":
         return value.to_numpy() if isinstance(value, pd.Series) else np.asarray(value)
+    if value.dtype.kind in "biuf":  # a nullable type
+        return value.to_numpy(dtype=float, na_value=np.nan)
     cells = pd.Series(value).astype(object)
     present = cells[cells.notna()]
     one_of_each_type = dict(zip(map(type, present), present, strict=True)).values()
@@ -167,23 +173,6 @@ def as_numbers(value: Any, name: str, advice: str = "") -> Array:
             f"{listed(bad, len(bad))}. {advice or 'Correct them, then use pd.to_numeric.'}"
         )
     return np.where(cells.isna(), np.nan, cells).astype(float)
-
-
-def as_labels(value: Any) -> Array:
-    """A copy of a vector of labels."""
-    if isinstance(value, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(value), np.array(None), value.data)
-    return np.array(value)
-
-
-def as_causes(value: Any) -> Array:
-    """A copy of a vector of labels, with None for each blank."""
-    cells = value.astype(object) if isinstance(value, pd.Series) else as_labels(value)
-    causes = np.array(cells, dtype=object)
-    codes, distinct = pd.factorize(causes)
-    is_blank = [isinstance(cause, str) and not cause.strip() for cause in distinct]
-    causes[np.array([*is_blank, True])[codes]] = None  # a gap has the code -1
-    return causes
 
 
 def as_matrix(exog: Any, argument: str = "exog") -> tuple[Array, list[str]]:

@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 import patsy
 from patsy.builtins import C
+from patsy.util import SortAnythingKey
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError
 from relmodels.common._saving import Saved
 from relmodels.common._text import listed
 from relmodels.data._columns import refuse_dates
-from relmodels.data._factor import Factor
+from relmodels.data._factor import Factor, changed_since_fit
 from relmodels.data._frames import as_frame
 from relmodels.data._syntax import codes_of, parse
 from relmodels.data._values import FactorValues
 from relmodels.data._variables import Variables, as_series, as_variable, refuse_levels
 
+_SAME = 1e-8
 _FITTED_ROWS = object()  # stands for the data while patsy chooses the columns
 
 
@@ -153,26 +155,29 @@ class _LearntFactor(patsy.EvalFactor):
             return list(values.cells) if fitted.is_categorical else values.numbers(self.code)
         if not fitted.is_categorical:
             return fitted[:1].numbers(self.code)
-        distinct = as_series(fitted.cells).dropna().drop_duplicates()
-        if isinstance(distinct.dtype, pd.CategoricalDtype):
-            # A level without rows would give a column of zeros, and so no estimate.
-            distinct = distinct.cat.remove_unused_categories()
+        # Left to find the levels itself, patsy would take the text "Nan" for a gap.
+        levels = as_series(fitted.cells).dropna().drop_duplicates()
+        if isinstance(levels.dtype, pd.CategoricalDtype):
+            levels = levels.sort_values().tolist()  # one without rows would have no estimate
+        elif all(isinstance(level, (bool, np.bool_)) for level in levels):
+            levels = [False, True]
         else:
-            distinct = distinct.tolist()
-        return C(distinct, fitted.contrast, fitted.levels)
+            levels = sorted(levels.tolist(), key=SortAnythingKey)
+        return C(levels, fitted.contrast, levels if fitted.levels is None else fitted.levels)
 
 
 @dataclass(init=False)
 class Encoding(Saved, saved_as="formula"):
     """A design, with the rows of one model: all that were kept, unless ``frame`` gives others.
 
-    patsy cannot be pickled, so a loaded one learns its design again.
+    patsy cannot be pickled, so a loaded one learns its design again, and checks it.
     """
 
     design: FormulaDesign
 
     def __init__(self, design: FormulaDesign, frame: pd.DataFrame | None = None) -> None:
         self.design, self._other_rows = design, frame
+        self.has_changed = False
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -182,6 +187,9 @@ class Encoding(Saved, saved_as="formula"):
         seen, kept = self.design.seen, self.design.kept
         frame = pd.DataFrame(seen.columns, pd.RangeIndex(len(seen)))
         return frame if kept is None else frame[kept].reset_index(drop=True)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # nothing changes it once it is in use
 
     def _state(self) -> dict[str, Any]:
         rows = {"frame": self._other_rows, "kept": self.design.kept}
@@ -193,8 +201,27 @@ class Encoding(Saved, saved_as="formula"):
         if "columns" not in state:  # format 1, whose formulas saw the fitted rows alone
             columns = {name: as_variable(column) for name, column in frame.items()}
             return cls(FormulaDesign(formula, Variables(columns, frame.index, objects), None))
-        seen = Variables(state["columns"], state["index"], objects, state["outside"])
+        columns = {name: as_variable(as_series(x)) for name, x in state["columns"].items()}
+        seen = Variables(columns, state["index"], objects, state["outside"])
         return cls(FormulaDesign(formula, seen, state["kept"]), frame)
+
+    def check_against(self, fitted: Array, names: list[str]) -> None:
+        """Note whether the design, learnt again, still gives the matrix that was fitted."""
+        design, frame = self.design, self._other_rows
+        try:
+            matrix = design.fitted_matrix() if frame is None else design.new_matrix(frame)
+            # Each column has its own scale, and libraries' versions differ in the last digits.
+            is_same = design.names == names and matrix.shape == fitted.shape
+            is_same = is_same and (abs(matrix - fitted) <= _SAME * abs(fitted).max(axis=0)).all()
+        except Exception:  # the code is the user's, so it may raise anything
+            is_same = False
+        self.has_changed = not is_same
+
+    @property
+    def _checked_design(self) -> FormulaDesign:
+        if self.has_changed:
+            raise changed_since_fit(self.formula)
+        return self.design
 
     @property
     def formula(self) -> str:
@@ -202,11 +229,13 @@ class Encoding(Saved, saved_as="formula"):
 
     @property
     def info(self) -> patsy.DesignInfo:
-        return self.design.info
+        return self._checked_design.info
 
     def take(self, positions: Array) -> Self:
-        return type(self)(self.design, self.frame.iloc[positions].reset_index(drop=True))
+        taken = type(self)(self.design, self.frame.iloc[positions].reset_index(drop=True))
+        taken.has_changed = self.has_changed
+        return taken
 
     def encode(self, new: pd.DataFrame) -> Array:
         """The matrix for new rows, with the fitted levels, centres and knots."""
-        return self.design.new_matrix(new)
+        return self._checked_design.new_matrix(new)

@@ -1,7 +1,9 @@
 """One factor of a formula: its values in the fitted rows, and in new ones."""
 
 import ast
+from dataclasses import replace
 from functools import cached_property
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,12 +18,13 @@ from relmodels.data._columns import (
     PANDAS,
     as_numbers,
     as_vector,
-    is_number,
     refuse_dates,
 )
-from relmodels.data._syntax import syntax_of
+from relmodels.data._syntax import Syntax, syntax_of
 from relmodels.data._values import FactorValues, as_values, size_of, unmarked
-from relmodels.data._variables import Variables, as_series
+from relmodels.data._variables import Variables, as_series, for_arithmetic
+
+_STEADY_LIBRARIES = {"builtins", "math", "numpy", "pandas", "patsy", "scipy"}
 
 
 class Factor:
@@ -68,7 +71,8 @@ class Factor:
 
     def series(self, index: pd.Index) -> pd.Series:
         """The cells as they are, for a response or for labels."""
-        series = as_series(as_vector(self.values.cells, self.code), name=self.name)
+        cells = self._seen.columns[self.syntax.column] if self.is_column else self.values.cells
+        series = as_series(as_vector(cells, self.code), name=self.name)
         if self.rows is not None:
             series = series.set_axis(np.flatnonzero(self.rows)).reindex(range(len(index)))
         return series.set_axis(index)
@@ -76,7 +80,7 @@ class Factor:
     def _learn(self, seen: Variables) -> None:
         self._seen, self._is_renumbered = seen, False
         if self.is_column:
-            self.values = FactorValues(seen.columns[self.syntax.column])
+            self.values = self.compute(seen)
             return
         self._patsy = patsy.EvalFactor(self.code)
         self._state: dict[str, Any] = {}
@@ -103,7 +107,7 @@ class Factor:
 
     def _run(self, variables: Variables, learn: bool = False) -> Any:
         data = {name: variables.objects[name] for name in self._outside}
-        data |= {name: variables.series(name) for name in self.inputs}
+        data |= {name: variables.series(name, self.syntax) for name in self.inputs}
         try:
             with np.errstate(all="ignore"):
                 if learn:
@@ -122,7 +126,7 @@ class Factor:
 
     def compute(self, variables: Variables) -> FactorValues:
         if self.is_column:
-            return FactorValues(variables.columns[self.syntax.column])
+            return FactorValues(for_arithmetic(variables.columns[self.syntax.column]))
         variables = variables.renumbered() if self._is_renumbered else variables
         result = self._run(variables)
         if size_of(result) != len(variables):
@@ -131,6 +135,8 @@ class Factor:
 
     def new_values(self, new: Variables) -> FactorValues:
         """What these rows would have had in the fit, whichever rows come with them."""
+        if self._runs_users_code and not self.compute(self._seen).equals(self.values):
+            raise changed_since_fit(self.code)
         if not self.inputs or not (self._row_by_row or self._is_closed()):
             raise DataError(
                 f"{self.code!r} takes its rows from outside the data, so new rows cannot set it. "
@@ -154,15 +160,23 @@ class Factor:
         return values
 
     @cached_property
+    def _runs_users_code(self) -> bool:
+        """Such code can read anything, so no copy of its names keeps it from changing."""
+        names = (*self.syntax.variables, *self.syntax.functions)
+        homes = (_home(self._seen.objects[name]) for name in names if name in self._seen.objects)
+        return any(home not in _STEADY_LIBRARIES for home in homes)
+
+    @cached_property
     def _row_by_row(self) -> "Factor | None":
         """This factor in a form where no row's value depends on the others, if it has one."""
         if self._outside:
             return None
         if self.is_column or self.agrees_row_by_row():
             return self
-        tree = _FixSummaries(self._seen).visit(ast.parse(self.code, mode="eval"))
+        summaries = _FixSummaries(self._seen, self.syntax)
+        tree = summaries.visit(ast.parse(self.code, mode="eval"))
         try:
-            fixed = Factor(ast.unparse(tree), self._seen)
+            fixed = Factor(ast.unparse(tree), replace(self._seen, objects=summaries.objects))
         except DataError:
             return None
         return fixed if fixed.values.equals(self.values) and fixed.agrees_row_by_row() else None
@@ -171,7 +185,7 @@ class Factor:
         """Compute some rows alone: the first and last, and each column's extremes and first gap."""
         rows = {0, len(self._seen) - 1}
         for name in self.inputs:
-            cells = self._seen.columns[name]
+            cells = for_arithmetic(self._seen.columns[name])
             if cells.dtype.kind in "if":
                 numbers = as_numbers(cells, name)
                 known = np.where(np.isnan(numbers), numbers[np.isnan(numbers).argmin()], numbers)
@@ -203,15 +217,28 @@ class Factor:
         return self.values[[position[key] for key in keys[1]]]
 
 
+def _home(value: Any) -> str:
+    name = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+    return str(name or type(value).__module__).partition(".")[0]
+
+
+def changed_since_fit(code: str) -> DataError:
+    return DataError(
+        f"{code!r} no longer gives the values that were fitted, so it cannot be used on new rows. "
+        "A function, a setting or a library that it uses has changed: put that back, or fit again."
+    )
+
+
 def _hashable(cells: Any) -> Array:
     return np.where(pd.isna(cells), np.array(None), np.asarray(cells, dtype=object))
 
 
 class _FixSummaries(ast.NodeTransformer):
-    """Replace each call that gives one number, such as ``x.mean()``, by its fitted value."""
+    """Replace each call that gives one value, such as ``x.mean()``, by its fitted value."""
 
-    def __init__(self, seen: Variables) -> None:
-        series = {name: seen.series(name) for name in seen.columns}
+    def __init__(self, seen: Variables, syntax: Syntax) -> None:
+        self.objects = dict(seen.objects)
+        series = {name: seen.series(name, syntax) for name in seen.columns}
         self._environment = patsy.EvalEnvironment([series, seen.objects, vars(patsy.builtins)])
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
@@ -220,6 +247,8 @@ class _FixSummaries(ast.NodeTransformer):
                 value = self._environment.eval(ast.unparse(node))
         except Exception:  # a part of the user's code may make no sense alone
             value = None
-        if is_number(value):
-            return ast.parse(f"({float(value)!r})", mode="eval").body
+        if value is not None and pd.api.types.is_scalar(value):
+            name = f"_fitted_{len(self.objects)}"
+            self.objects[name] = value
+            return ast.Name(name)
         return self.generic_visit(node)

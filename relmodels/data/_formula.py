@@ -19,12 +19,12 @@ from relmodels.common._text import counted, listed
 from relmodels.data._columns import PANDAS, Source, as_sequence, get_column
 from relmodels.data._encoding import Encoding, FormulaDesign
 from relmodels.data._factor import Factor
-from relmodels.data._frames import as_frame, as_pandas, is_foreign, is_frame
+from relmodels.data._frames import as_column, as_frame, as_pandas, is_foreign, is_frame
+from relmodels.data._labels import as_groups, label_index, line_up_labels, number_labels
 from relmodels.data._syntax import codes_of, parse, per_row_names, syntax_of
 from relmodels.data._variables import Variables, as_variable
 
 _CALLER = 3  # frames up from _namespaces: past Formula's constructor and from_formula
-_CONTAINERS = (np.ndarray, list, dict, set, *PANDAS)
 
 
 class Formula:
@@ -101,10 +101,14 @@ class Formula:
 
     def _add_outer(self, name: str, value: Any, seen: Variables, codes: list[str]) -> None:
         if not (self._has_a_value_a_row(value) and self._is_per_row(name, codes)):
-            # A copy, so that a later change to the knots, say, cannot reach new rows.
-            seen.objects[name] = copy.copy(value) if isinstance(value, _CONTAINERS) else value
+            seen.objects[name] = _snapshot(value)
             return
-        value = self.chosen.align(value, name)
+        is_flat = np.ndim(value) == 1 and not isinstance(value, np.ndarray)
+        column = as_column(value)
+        if is_flat and not isinstance(column, list):
+            value = line_up_labels(self.chosen, column, name)
+        else:
+            value = self.chosen.align(value, name)
         if value.ndim == 1:
             seen.columns[name] = as_variable(pd.Series(value))
         else:
@@ -175,11 +179,24 @@ class Side:
         if len(parts) < 2:
             return parts[0] if parts else None
         name = ", ".join(str(part.name) for part in parts)
-        labels = pd.Series(list(zip(*parts, strict=True)), self._seen.index, name=name)
-        return labels.mask(np.any([part.isna() for part in parts], axis=0))
+        places, labels = zip(*(number_labels(as_groups(part)) for part in parts), strict=True)
+        is_complete, codes = np.min(places, axis=0) >= 0, np.full(len(self._seen), -1)
+        sets, found = np.unique(np.transpose(places)[is_complete], axis=0, return_inverse=True)
+        codes[is_complete] = found.ravel()
+        tuples = zip(*(each[at] for each, at in zip(labels, sets.T, strict=True)), strict=True)
+        groups = pd.Categorical.from_codes(codes, label_index(tuples))
+        return pd.Series(groups, self._seen.index, name=name)
 
     def encoding(self, kept: Array | None) -> Encoding:
         return Encoding(FormulaDesign(self._text, self._seen, kept, self.factors))
+
+
+def _snapshot(value: Any) -> Any:
+    """A copy, so that a later change to the knots, say, cannot reach new rows."""
+    try:
+        return copy.deepcopy(value)
+    except Exception:  # a module, or any object that refuses; a Factor checks what those give
+        return value
 
 
 def _read_data(data: Any) -> tuple[pd.DataFrame, dict[str, Any]]:

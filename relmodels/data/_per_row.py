@@ -11,19 +11,18 @@ from relmodels.common._errors import DataError
 from relmodels.data._columns import (
     PANDAS,
     Source,
-    as_causes,
-    as_labels,
     as_numbers,
     as_sequence,
     as_vector,
     name_of,
 )
 from relmodels.data._frames import is_foreign
+from relmodels.data._labels import as_causes, as_groups, as_labels, line_up_labels
 from relmodels.data._screening import (
     HOW_TO_CODE_STATUS,
 )
 
-_LABELS = ("system", "groups")
+_LABELS = {"system": as_labels, "groups": as_groups, "cause": as_causes}
 _BLANK_IS_A_VALUE = ("upper", "cause")
 _FILL_OR_DROP = 'Fill them in, or pass missing="drop" to leave those rows out.'
 _FILL_STATUS = f"Fill them in: a blank often stands for a unit still running. {HOW_TO_CODE_STATUS}"
@@ -48,12 +47,13 @@ def read_columns(
     columns, names = {}, {}
     for argument, value in given.items():
         if value is not None:
-            value = as_vector(source.align(value, argument), argument)
+            if argument in _LABELS:
+                value = line_up_labels(source, value, argument)
+            else:
+                value = as_vector(source.align(value, argument), argument)
             names[argument] = name = name_of(value, argument)
             if argument in _LABELS:
-                column = as_labels(value)
-            elif argument == "cause":
-                column = as_causes(value)
+                column = _LABELS[argument](value)
             elif argument == "status":
                 column = np.array(as_numbers(value, name, HOW_TO_CODE_STATUS))
             else:

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,13 @@ from relmodels.common._text import listed
 from relmodels.data._columns import (
     PANDAS,
     Source,
-    as_labels,
     as_matrix,
     as_sequence,
-    as_vector,
 )
 from relmodels.data._covariates import Covariates, as_new_rows, check_finite
 from relmodels.data._encoding import Encoding
 from relmodels.data._formula import Formula, Side
+from relmodels.data._labels import as_labels, line_up_labels, screen_labels
 from relmodels.data._per_row import Gap, complete_rows, gaps_in, read_columns, source_of
 from relmodels.data._screening import (
     HOW_TO_CODE_STATUS,
@@ -59,12 +58,25 @@ class Rows(Saved, saved_as="data"):
     needs_screening: bool = field(default=False, init=False)
 
     def _state(self) -> dict[str, Any]:
-        unsaved = ("source", "needs_screening")
-        return {name: value for name, value in vars(self).items() if name not in unsaved}
+        state = {name: value for name, value in vars(self).items() if name != "needs_screening"}
+        source = self.source
+        is_needed = source is not None and (source.whole is not None or self.kept is not None)
+        return state | {"source": source if is_needed else None}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        rows = cls(**state)
+        if rows.source is None and rows.kept is not None:  # formats 1 and 2
+            rows.source = Source(len(rows.kept))
+        for each in (rows._covariates, rows._shape):
+            if each.encoding is not None and each.matrix is not None:
+                each.encoding.check_against(each.matrix, each.names)
+        return rows
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Rows":
         # A file leaves the user's table out, but a copy can go on finding columns in it.
-        return Rows(**copy.deepcopy(self._state(), memo), source=self.source)
+        state = copy.deepcopy(self._state() | {"source": None}, memo)
+        return replace(Rows(**state), source=self.source)
 
     def __len__(self) -> int:
         return len(self.columns["endog"])
@@ -144,13 +156,14 @@ class Rows(Saved, saved_as="data"):
     def late_labels(self, value: Any, argument: str) -> Array:
         """Line up labels that are given after the model was built, such as clusters."""
         source = self.source
-        if isinstance(value, str) and source is None:
+        if isinstance(value, str) and (source is None or source.frame is None):
             raise DataError(
-                f"{argument}={value!r} names a column, but a saved model keeps no DataFrame to "
-                "find it in. Pass the values themselves."
+                f"{argument}={value!r} names a column, but there is no DataFrame to find it in: "
+                "a model from arrays or from a file keeps none. Pass the values themselves."
             )
         if isinstance(value, PANDAS):
-            fits = value.index.equals(self.index)
+            is_unlabelled = source is None or source.index is None
+            fits = value.index.equals(self.index) or (is_unlabelled and self.index is not None)
         else:
             fits = not isinstance(value, str) and len(as_sequence(value, argument)) == len(self)
         positions = np.arange(len(self))
@@ -158,7 +171,7 @@ class Rows(Saved, saved_as="data"):
             source = Source(len(self), self.index)
         else:
             positions = self._in_source(positions)
-        labels = as_labels(as_vector(source.align(value, argument), argument))[positions]
+        labels = as_labels(line_up_labels(source, value, argument))[positions]
         if pd.isna(labels).any():
             raise DataError(
                 f"{argument} is missing in rows {self.labels(pd.isna(labels))}. Fill them in, or "
@@ -265,6 +278,9 @@ def read_rows(
         warn_of_dropped_lives(gaps, given.labels)
     if "status" in columns:
         warn_of_reversed_status(names["status"], columns["status"], source)
+    for argument, plural in (("system", "Systems"), ("groups", "Groups")):
+        if argument in columns:
+            screen_labels(rows.columns[argument], plural)
     rows.needs_screening = True
     return rows
 

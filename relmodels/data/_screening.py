@@ -1,7 +1,7 @@
 """Warnings for data that can be read, but probably does not say what the user means."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ import pandas as pd
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import warn
-from relmodels.common._text import counted
+from relmodels.common._text import counted, listed
 from relmodels.data._columns import Source, as_vector
 from relmodels.data._frames import is_frame
-from relmodels.data._status_words import names_a_status, says_running
+from relmodels.data._status_words import names_a_status, says_running, survivors_among
 
 HOW_TO_CODE_STATUS = (
     "Code a failure as 1 or True and a unit still running as 0 or False, for instance with "
@@ -114,3 +114,12 @@ def warn_of_status_as_covariate(exog: Array, names: list[str], from_formula: boo
                 "status=. If it is a covariate, pass a status of all ones."
             )
             return
+
+
+def warn_of_survivors_as_causes(causes: Collection[Any], other_way: str = "") -> None:
+    """Where having a cause is what marks a failure."""
+    if doubtful := survivors_among(causes):
+        warn(
+            f"{listed(doubtful)} is taken as a cause of failure. If it marks a unit still running, "
+            f"leave those cells empty{other_way}."
+        )

@@ -2,16 +2,21 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
-STATUS_WORDS = {
-    **dict.fromkeys(("f", "fail", "failed", "failure", "broken", "dead", "فشل", "عطل"), 1),
-    **dict.fromkeys(("s", "susp", "suspended", "suspension", "c", "censored", "running"), 0),
-    **dict.fromkeys(
-        ("right censored", "survived", "working", "ok", "alive", "in service", "يعمل"), 0
-    ),
-}
+_FAILED_WORDS = "f fail failed failure broke broken dead died فشل عطل"
+_RUNNING_WORDS = (
+    "s susp suspend suspended suspension c cens censor censored rightcensored running stillrunning "
+    "runout survived survivor surviving working stillworking operating operational ok alive active "
+    "intact inservice stillinservice inuse nofailure nofail notfailed nonfailure unfailed يعمل"
+)
+# For status and cause alike, by ``word_of``.
+STATUS_WORDS = dict.fromkeys(_FAILED_WORDS.split(), 1) | dict.fromkeys(_RUNNING_WORDS.split(), 0)
+# Beside "failed" these are no failures. Beside "running" alone, they may be.
+REMOVALS = dict.fromkeys(("removed", "retired", "withdrawn", "preventive", "planned"), 0)
+_GAPS = {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "-", "--", "\u2013", "\u2014"}
 # These only answer the question that the column's name asks.
 ANSWERS = {
     **dict.fromkeys(("1", "yes", "y", "true", "t", "نعم"), 1),
@@ -28,6 +33,11 @@ _RUNNING = re.compile(
     r"|in ?service|pass(ed)?|ok|unfailed|يعمل)\b"
 )
 _FAILED = re.compile(r"\b(fail(s|ed|ures?)?|broken?|dead|died|deaths?|events?|فشل|عطل)\b")
+_LABEL_NAMES = {
+    *("id", "code", "serial", "sn", "ip", "address", "version", "ver", "revision", "release"),
+    *("firmware", "fw", "software", "model", "part", "lot", "batch", "tag", "label", "group"),
+    *("system", "machine", "cause", "type", "site", "phone"),
+}
 _NEGATION = re.compile(r"\b(not|non?|never|un) (?=\w)")
 
 
@@ -38,8 +48,36 @@ def plain(cell: Any) -> str:
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text)
 
 
+def word_of(cell: Any) -> str:
+    """The same, and however its words are joined: "Run-out" is "runout"."""
+    return re.sub(r"(?<=\D)[-_ ](?=\D)", "", plain(cell))
+
+
+def is_gap(text: str) -> bool:
+    return text.lower() in _GAPS
+
+
+def survivors_among(causes: Collection[Any]) -> list[Any]:
+    """The causes that may say that there was no failure."""
+    words = [word_of(cause) for cause in causes]
+    meanings = STATUS_WORDS | ANSWERS | REMOVALS | dict.fromkeys(("none", *_GAPS), 0)
+    # Among causes A, B and C, the C is one more.
+    are_lettered = any(len(x) == 1 and x.isalpha() and x not in meanings for x in words)
+    return [
+        cause
+        for cause, word in zip(causes, words, strict=True)
+        if meanings.get(word) == 0 and not (are_lettered and word in ("c", "n"))
+    ]
+
+
 def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+
+
+def names_a_label(name: str) -> bool:
+    """Whether a column's name says that its numbers are codes."""
+    words = _words(name).split()
+    return 0 < len(words) <= 2 and words[-1] in _LABEL_NAMES and words[0] != "per"
 
 
 @lru_cache(maxsize=256)

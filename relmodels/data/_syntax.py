@@ -46,6 +46,7 @@ class Syntax:
     quoted_by: tuple[str, ...]  # variables that hold a column's name, as in Q(name)
     column: Any  # the name, if the code is that and no more
     subject: Any  # the same, but C() may be around it
+    compares: bool
     hides_gaps: bool  # whether it gives a gap a value unasked, as x > 0 does
 
 
@@ -73,6 +74,7 @@ def syntax_of(code: str) -> Syntax:
         quoted_by=tuple(node.id for node in quoted if isinstance(node, ast.Name)),
         column=_name(tree),
         subject=_name(calls[0].args[0] if is_wrapped else tree),
+        compares=bool(compares),
         hides_gaps=bool(compares) and not called & _HANDLE_GAPS,
     )
 

@@ -70,8 +70,10 @@ def size_of(result: Any) -> int | None:
 
 def as_values(result: Any, code: str, index: pd.Index) -> FactorValues:
     cells = unmarked(result)
-    if isinstance(cells, (pd.Categorical, pd.CategoricalIndex)) and len(cells) == len(index):
-        cells = pd.Series(cells, index)  # as an array it would lose the order of its levels
+    if isinstance(cells, (pd.api.extensions.ExtensionArray, pd.CategoricalIndex)) and len(
+        cells
+    ) == len(index):
+        cells = pd.Series(cells, index)  # as an array it would lose its levels' order, or digits
     cells = Source(len(index), index).align(as_sequence(cells, code), code)
     if isinstance(cells, pd.Series) and not isinstance(cells.dtype, np.dtype):
         cells = cells.array

@@ -25,7 +25,9 @@ from relmodels.numerics._calculus import log1mexp, solve_increasing
 _KNOTS = np.exp(np.r_[-34, -28, -23:-8:3, -8:-3:1, -3:3:0.4, 3:6.6:0.5])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 AT_ONCE = 256  # integrals, each of which takes some 700 nodes
-_DIVERGING = 1e-3  # of an integral: if its last panel holds as much, the tail never ends
+_FAR = np.exp(2.6)  # a cumulative hazard: 1 - cdf still has ten digits there
+_LIGHT_TAIL = 1e-4  # of an integral: if no more lies beyond that, lost digits do no harm
+_TAIL_KNOTS = np.r_[0, np.geomspace(0.1, 80, 16)]  # in log age, from there on
 
 
 @dataclass(frozen=True)
@@ -146,10 +148,36 @@ class Family(ABC):
         log_t = knots[..., :-1, None] + half * (1 + _NODES)
         log_sf = self.log_survival(np.exp(log_t), *(x[..., None] for x in columns))
         panels = (power * half * np.exp(power * log_t + log_sf)) @ _WEIGHTS
-        total = np.exp(power * knots[..., 0]) + panels.sum(axis=-1)
-        last_used = np.argmax(np.cumsum(half[..., 0], axis=-1), axis=-1)[..., None]
-        diverges = np.take_along_axis(panels, last_used, -1)[..., 0] > _DIVERGING * total
-        return np.where(np.isinf(until[..., 0]) & diverges, np.inf, total)
+        start = np.exp(power * knots[..., 0])
+        total = np.asarray(start + panels.sum(axis=-1))
+        # Under a heavy tail much lies where a log survival has lost its digits, or overflows.
+        far = (
+            np.log(np.clip(self.age_at(_FAR, *columns), 1e-300, 1e300))
+            if np.isinf(until).any()
+            else np.inf
+        )
+        is_near = knots[..., 1:] <= far + 1e-9
+        near = start + np.where(is_near, panels, 0).sum(axis=-1)
+        is_heavy = np.isinf(until[..., 0]) & ~(total - near < _LIGHT_TAIL * total)
+        if is_heavy.any():
+            cut = np.where(is_near, knots[..., 1:], knots[..., :1]).max(axis=-1, keepdims=True)
+            total = np.where(is_heavy, near + self._tail(power, cut, *columns), total)
+        return total
+
+    def _tail(self, power: int, log_cut: Array, *linked: Array) -> Array:
+        """The integral of (t^power - cut^power) f(t) from the cut, ending as a power of t."""
+
+        def log_integrand(u: Array) -> Array:
+            log_t = log_cut + u
+            log_mass = np.fmax(self.log_density(np.exp(log_t), *linked) + log_t, -np.inf)
+            return log_mass + power * log_t + log1mexp(-power * u)
+
+        half = np.diff(_TAIL_KNOTS)[:, None] / 2
+        nodes = (_TAIL_KNOTS[:-1, None] + half * (1 + _NODES)).ravel()
+        body = np.exp(log_integrand(nodes)) @ (half * _WEIGHTS).ravel()
+        before, last = np.moveaxis(log_integrand(_TAIL_KNOTS[-1] + np.array([-1.0, 0])), -1, 0)
+        rest = np.where(before - last > 1e-9, np.exp(last) / (before - last), np.inf)
+        return np.where(log_cut[..., 0] > 600, np.inf, body + np.where(last > -np.inf, rest, 0))
 
     def mean(self, *linked: Any) -> Array:
         return self.integral(1, np.inf, *linked)

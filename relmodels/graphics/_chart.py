@@ -50,8 +50,12 @@ def _minor_log_label(axis: "Axis", value: float, _position: int) -> str:
     return f"{value:g}" if decades < 2.2 and f"{value:e}"[0] in shown else ""
 
 
+def _as_typed(text: str) -> dict[str, bool]:
+    return {"parse_math": False} if text.count("$") > 1 else {}
+
+
 class Chart:
-    """Draws on ``ax``, or on a new figure. ``series`` picks a style; None is plain black.
+    """Draws on ``ax``, or on a new figure. ``series`` picks a style; None is plain ink.
 
     On axes that hold an earlier chart, the styles go on from its last, None takes this chart's
     first colour, and the view and the legend keep what was there.
@@ -85,8 +89,22 @@ class Chart:
 
     def _colour(self, series: int | None) -> str:
         if series is None and not self._overlay.charts:
-            return "black"
-        return _COLOURS[self._style(series) % len(_COLOURS)]
+            return self._ink
+        return self._visible(_COLOURS[self._style(series) % len(_COLOURS)])
+
+    @property
+    def _ink(self) -> str:
+        *colour, opacity = self.ax.get_facecolor()
+        return "white" if opacity > 0.5 and np.mean(colour) < 0.4 else "black"
+
+    def _toward_ink(self, colour: Any, share: float) -> str:
+        from matplotlib.colors import to_hex, to_rgb
+
+        own, ink = np.array([to_rgb(colour), to_rgb(self._ink)])
+        return to_hex(own + share * (ink - own))
+
+    def _visible(self, colour: str) -> str:
+        return colour if self._ink == "black" else self._toward_ink(colour, 0.45)
 
     def _keep_earlier_view(self) -> None:
         if self._earlier_view is not None:
@@ -155,7 +173,9 @@ class Chart:
     def ranking(self, names: Sequence[str], values: Any, notes: Sequence[str]) -> None:
         """Horizontal bars, the first on top."""
         places = -np.arange(len(names))
-        self.ax.bar_label(self.ax.barh(places, values, color=_COLOURS[0]), notes, padding=4)
+        self.ax.bar_label(
+            self.ax.barh(places, values, color=self._visible(_COLOURS[0])), notes, padding=4
+        )
         self.ax.set_yticks(places, names, parse_math=False)
         self.ax.set_xlim(0, 1.55)
         self.ax.set_xticks(np.linspace(0, 1, 5))
@@ -229,10 +249,16 @@ class Chart:
             shown.set(text=text, parse_math=not is_ours)
 
     def finish(self, title: str, xlabel: str, ylabel: str, legend: str = "best") -> "Figure":
-        self.ax.set_title(self._paper_title or title, parse_math=False)
-        self.ax.set_xlabel(xlabel, parse_math=False)
-        self.ax.set_ylabel(ylabel, parse_math=False)
-        self.ax.grid(True, color="#e2e2e2", linewidth=0.6)
+        title = self._paper_title or title
+        # These three are reused for whatever the user writes next, so they change only if need be.
+        self.ax.set_title(title, **_as_typed(title))
+        self.ax.set_xlabel(xlabel, **_as_typed(xlabel))
+        self.ax.set_ylabel(ylabel, **_as_typed(ylabel))
+        self.ax.grid(
+            True,
+            color=self._toward_ink("white" if self._ink == "black" else "black", 0.12),
+            linewidth=0.6,
+        )
         self.ax.set_axisbelow(True)
         self._keep_earlier_view()
         for text, artist in self._legend.items():

@@ -28,6 +28,7 @@ class Overlay:
     risk_rows: int = 0
     entries: dict[str, "Artist"] = field(default_factory=dict)
     paper: Array | None = None
+    listed: set[str] = field(default_factory=set)  # our part of the last legend
 
     @classmethod
     def of(cls, ax: "Axes") -> "Overlay":
@@ -52,4 +53,11 @@ class Overlay:
         ours = {x: text for text, x in self.entries.items() if x.get_label() == as_label(text)}
         labelled = zip(*ax.get_legend_handles_labels(), strict=True)
         theirs = [(artist, text, False) for artist, text in labelled if artist not in ours]
+        if (earlier := ax.get_legend()) is not None:  # it may have words or artists of its own
+            shown = {label for _, label, _ in theirs} | self.listed
+            pairs = zip(earlier.legend_handles, earlier.get_texts(), strict=True)
+            theirs += [
+                (x, y.get_text(), False) for x, y in pairs if x and y.get_text() not in shown
+            ]
+        self.listed = set(ours.values())
         return [(artist, text, True) for artist, text in ours.items()] + theirs

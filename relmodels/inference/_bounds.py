@@ -112,7 +112,7 @@ class Maximum:
         sides = np.array([[level.side != "upper"], [level.side != "lower"]])
         todo = np.where(targets.each(lambda x: x.rising), sides, sides[::-1]) & wanted
         todo &= ~(found.psi_se == 0) | targets.each(lambda x: x.own_limits is not None)
-        reaches_edge = todo & targets.open_sides(statistic, level.score)
+        reaches_edge = todo & targets.open_sides(statistic, level.score, found.psi_se)
         ends, points = np.nonzero(todo & ~reaches_edge)
         critical = level.score * (2 * ends - 1)
         solved, first = np.full(len(points), np.nan), corrected[points]
@@ -140,7 +140,7 @@ class Maximum:
                 limits[chosen] = quantity.own_limits(
                     targets[chosen], self, critical[chosen], corrected
                 )
-        clear = usual & (statistic.edge[targets.samples] > abs(critical) + _CLEAR_OF_EDGE)
+        clear = usual & (statistic.plateau[targets.samples] > abs(critical) + _CLEAR_OF_EDGE)
         quick = np.flatnonzero(clear & self.likelihood.is_regular)
         if quick.size:
             directions = found.directions[points[quick]]

@@ -80,13 +80,12 @@ class JointLikelihood(Likelihood):
             for part, at in self._each()
         ]
 
-    def ways_to_edge(self, top: Peak, score: float) -> list[Array]:
-        ways = []
-        for (part, at), own in zip(self._each(), self.peaks(top), strict=True):
-            for way in part.ways_to_edge(own, score):
-                ways.append(np.repeat(top.theta, 2, axis=0))
-                ways[-1][:, at] = way
-        return ways
+    def near_edges(self, top: Peak, score: float) -> list[Array]:
+        return [
+            np.r_[top.theta[0, : at.start], theta, top.theta[0, at.stop :]]
+            for (part, at), own in zip(self._each(), self.peaks(top), strict=True)
+            for theta in part.near_edges(own, score)
+        ]
 
     def correction(self, peak: Peak) -> Correction | None:
         if any(part.has_floor for part in self.parts):

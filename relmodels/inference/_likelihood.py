@@ -82,16 +82,24 @@ class Likelihood(ABC):
         """The log density, in theta, of the prior that is flat in ``params``."""
         return 0.0
 
+    def rival_starts(self) -> Array:
+        """Rows of theta from which a constrained maximum may be found on another ridge."""
+        return np.zeros((0, self.size))
+
     def value_at_edge(self) -> Any:
-        """The log-likelihood that each sample's tends to where the parameters run off."""
+        """The log-likelihood that each sample's tends to as its lives run off to 0."""
         return -np.inf
 
     def root_at_edge(self, top: Peak) -> Array:
         """The signed root's size there: sqrt(2 (top - edge))."""
         return np.sqrt(2 * np.maximum(top.value - self.value_at_edge(), 0))
 
-    def ways_to_edge(self, top: Peak, score: float) -> list[Array]:
-        """For one sample: two rows of theta, far and farther, for each edge within ``score``."""
+    def root_at_plateau(self, top: Peak) -> Array:
+        """The same, where the likelihood first levels off in any direction."""
+        return self.root_at_edge(top)
+
+    def near_edges(self, top: Peak, score: float) -> list[Array]:
+        """For one sample: theta far out toward each edge whose root is under ``score``."""
         return []
 
     def correction(self, peak: Peak) -> "Correction | None":

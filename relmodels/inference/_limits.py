@@ -55,6 +55,14 @@ class Bounds:
         columns = zip(*((x.estimate, x.se, x.limits, x.method) for x in parts), strict=True)
         return cls(*(np.concatenate(column, axis=-1) for column in columns))
 
+    def take_in(self, rows: Array, other: "Bounds", signs: Array, side: str) -> None:
+        """Move some limits to the other's, if those are greater (``signs`` 1) or less (-1)."""
+        limits = self.limits[:, rows]
+        moves = (signs * other.limits > signs * limits) & ~np.isclose(other.limits, limits, 1e-9, 0)
+        self.limits[:, rows] = np.where(moves, other.limits, limits)
+        methods = np.where(moves, _by_side(other.method), _by_side(self.method[rows]))
+        self.method[rows] = name_methods(methods, side)
+
     def table(self, index: Any) -> pd.DataFrame:
         return bounds_table(self.estimate, self.se, self.limits, self.method, index)
 
@@ -71,7 +79,7 @@ def name_methods(methods: Array, side: str) -> Array:
     return np.where(lower == upper, lower, lower + ", " + upper)
 
 
-def methods_by_side(names: Array) -> Array:
+def _by_side(names: Array) -> Array:
     """The reverse of ``name_methods``."""
     return np.array([[name.split(", ")[end] for name in names] for end in (0, -1)], dtype=object)
 

@@ -22,6 +22,7 @@ _STIFFNESS = 10.0  # of the penalty, against the likelihood's own curvature of 1
 _SCOUTS = np.array([-5.0, -2.5, -1.0, 1.0, 2.5])  # in standard errors
 _SETTLED = 2e-6  # in the statistic: just above the noise of numerical derivatives
 _UNFINISHED = 1e-4  # a climb that still promises this much would give too narrow a bound
+_MOST_RIDGES = 3
 _FARTHEST = 800  # exp() of any psi further out is 0 or infinity
 
 
@@ -70,7 +71,7 @@ class _Path:
         )
         return peak, axes, psi
 
-    def _on_surface(self, x: Array, points: Array) -> tuple[Peak, Array, Array]:
+    def _penalised(self, x: Array, points: Array) -> Objective:
         """Penalise psi's distance from x: wherever the maximum rests, it is on the profile."""
         targets, centre, se = self.targets[points], self.psi[points], self.se[points]
         likelihood, anchor = targets.likelihood, x * (1 + 1 / _STIFFNESS)
@@ -87,7 +88,11 @@ class _Path:
             hessian -= firmness[:, None, None] * slope[:, :, None] * slope[:, None, :]
             return value - _STIFFNESS * miss**2 / 2, gradient - pull[:, None] * slope, hessian
 
-        start = self.last.theta[points]
+        return penalised
+
+    def _on_surface(self, x: Array, points: Array) -> tuple[Peak, Array, Array]:
+        targets, penalised = self.targets[points], self._penalised(x, points)
+        likelihood, start = targets.likelihood, self.last.theta[points]
         if likelihood.has_kinks:
             start = self._scout(penalised, start, points)
         peak = maximise(penalised, start, tolerance=1e-12, box=likelihood.box, maxiter=80)
@@ -117,6 +122,24 @@ class _Path:
         peak = maximise(held, flat, tolerance=1e-5, box=box, maxiter=20)
         best = np.nan_to_num(peak.value, nan=-np.inf).reshape(len(start), -1).argmax(axis=1)
         return peak.theta.reshape(starts.shape)[np.arange(len(start)), best]
+
+    def change_ridges(self, x: Array, points: Array, rivals: Array) -> Array:
+        """Move the points for which one of ``rivals`` leads to a higher maximum, and list them."""
+        starts = np.repeat(self.last.theta[points, None], 1 + len(rivals), axis=1)
+        starts[:, 1:] = rivals
+        penalised, each = self._penalised(x, points), starts.shape[1]
+        peak = maximise(
+            lambda theta, rows: penalised(theta, rows // each),
+            starts.reshape(-1, starts.shape[2]),
+            tolerance=1e-5,
+            box=self.targets.likelihood.box,
+            maxiter=40,
+        )
+        values = np.nan_to_num(peak.value, nan=-np.inf).reshape(-1, each)
+        moved = values.max(axis=1) > values[:, 0] + _UNFINISHED
+        best = peak.theta.reshape(starts.shape)[np.arange(len(points)), values.argmax(axis=1)]
+        self.top.theta[points[moved]] = self.last.theta[points[moved]] = best[moved]
+        return points[moved]
 
     def _visit(self, x: Array, points: Array) -> tuple[Array, Array]:
         # From much further out, a climb could stay on a lesser ridge; start again from the top.
@@ -156,17 +179,32 @@ def searched_limits(
         return np.zeros(0)
     path = _Path(targets, statistic, psi, se)
     reach = (_FARTHEST * np.maximum(se, 1) + abs(psi)) / se
-    x = solve_increasing(
-        lambda x, points: path.at(x, points)[0] - critical[points],
-        3 * np.arcsinh(critical / 3),
-        3 * np.arcsinh(np.minimum(reach, targets.likelihood.farthest) / 3),
-        tolerance=_SETTLED,
-    )
-    # Where r* turns back, the search can run out the wrong way.
-    x[np.isinf(x) & (x * critical < 0)] = np.nan
-    if path.has_planes:
-        return psi + se * _distance(x)
-    found = np.flatnonzero(np.isfinite(x))
-    if found.size:
-        x[found] = path.at(x[found], found)[1]
-    return x
+    quantity = targets.quantities[targets.kinds[0]]
+    reach = np.where(critical > 0, np.clip((quantity.ceiling - psi) / se, critical, reach), reach)
+    reach = 3 * np.arcsinh(np.minimum(reach, targets.likelihood.farthest) / 3)
+    x, limits = 3 * np.arcsinh(critical / 3), np.full(len(targets), np.nan)
+
+    def search(points: Array) -> Array:
+        """Extend the limits of some targets, and list those that are finite."""
+        x[points] = solve_increasing(
+            lambda x, active: path.at(x, points[active])[0] - critical[points[active]],
+            x[points],
+            reach[points],
+            tolerance=_SETTLED,
+        )
+        # Where r* turns back, the search can run out the wrong way.
+        x[np.isinf(x) & (x * critical < 0)] = np.nan
+        found, finite = psi + se * _distance(x), points[np.isfinite(x[points])]
+        if finite.size and not path.has_planes:
+            found[finite] = path.at(x[finite], finite)[1]
+        sign = np.where(critical[points] < 0, -1, 1)
+        limits[points] = sign * np.fmax(sign * limits[points], sign * found[points])
+        return finite
+
+    points, rivals = search(np.arange(len(targets))), targets.likelihood.rival_starts()
+    # A parameter would swap its meaning on another ridge, but a curve keeps its own.
+    if len(rivals) and quantity.argument:
+        for _ in range(_MOST_RIDGES):
+            if points.size:
+                points = search(path.change_ridges(x[points], points, rivals))
+    return limits

@@ -11,17 +11,17 @@ from relmodels.inference._likelihood import Likelihood
 from relmodels.numerics._newton import Peak
 
 # r* expands about a regular maximum, and turns back as the likelihood levels off. So it fades into
-# r over this many standard errors before that edge: enough to keep it rising.
+# r over this many standard errors before that: enough to keep it rising.
 _FADE = 1.0
 
 
 class Statistic:
-    """``edge`` is the root at which each sample's likelihood levels off."""
+    """For each sample, r levels off at ``plateau``, and lives fall to 0 at ``edge``."""
 
     @quietly
     def __init__(self, likelihood: Likelihood, top: Peak, correction: Correction | None) -> None:
         self.top, self.correction = top, correction
-        self.edge = likelihood.root_at_edge(top)
+        self.edge, self.plateau = likelihood.root_at_edge(top), likelihood.root_at_plateau(top)
         self._most_shift = 1.0 + likelihood.size  # each parameter adds under 1 to a sound one
 
     def root(self, value: Array, samples: Array) -> Array:
@@ -32,7 +32,7 @@ class Statistic:
         """How much of the correction applies."""
         if self.correction is None:
             return np.zeros(len(samples))
-        room = np.minimum(np.maximum((self.edge[samples] - root) / _FADE, 0), 1)
+        room = np.minimum(np.maximum((self.plateau[samples] - root) / _FADE, 0), 1)
         return np.where(self.correction.defined[samples], room, 0)
 
     def shift(self, root: Array, held: Peak, axes: Array, samples: Array) -> Array:

@@ -20,6 +20,7 @@ from relmodels.numerics._newton import Derivatives
 if TYPE_CHECKING:
     from relmodels.inference._bounds import Maximum
 
+_RUNS_OFF = 10.0  # standard errors: a value so far out that is still plausible has no bound
 Plane: TypeAlias = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 
 
@@ -38,6 +39,7 @@ class Quantity:
     at_edge : psi's limit at the likelihood's edge, if it is infinite.
     infinite_is_certain : whether an infinite psi, such as that of the reliability at age 0, is so
         whatever the parameters.
+    ceiling : a psi that is as good as infinite, so that a search need go no further.
     heavy_tailed : whether the variance of an estimate need not be finite.
     own_limits : where no climb can follow the profile, ``own_limits(targets, maximum, critical,
         corrected)`` gives psi where each target's statistic, r* or r, has its critical value.
@@ -51,6 +53,7 @@ class Quantity:
     trend: int = 0
     at_edge: float = np.nan
     infinite_is_certain: bool = True
+    ceiling: float = np.inf
     heavy_tailed: bool = False
     own_limits: Callable[["RowTargets", "Maximum", Array, bool], Array] | None = None
 
@@ -92,7 +95,7 @@ class Targets(ABC):
         """For targets of one quantity that has planes: the normal and the level of each."""
         raise NotImplementedError
 
-    def open_sides(self, statistic: Statistic, score: float) -> Array:
+    def open_sides(self, statistic: Statistic, score: float, se: Array) -> Array:
         """Whether each psi falls, and whether it rises, without end before r reaches ``score``."""
         at_edge = self.each(lambda quantity: quantity.at_edge)
         return (at_edge == [[-np.inf], [np.inf]]) & (statistic.edge[self.samples] < score)
@@ -201,13 +204,12 @@ class FunctionTargets(Targets):
     def psi(self, theta: Array) -> Array:
         return self._values(*theta.T)
 
-    def open_sides(self, statistic: Statistic, score: float) -> Array:
+    def open_sides(self, statistic: Statistic, score: float, se: Array) -> Array:
         """Nothing is known of the function, so it is tried on the way to each edge."""
         sides = np.zeros((2, len(self)), dtype=bool)
-        for way in self.likelihood.ways_to_edge(statistic.top, score):
-            far, farther = (self.psi(np.tile(theta, (len(self), 1))) for theta in way)
-            change = np.where(np.isinf(farther), farther, farther - far)
-            sides |= [change < -1, change > 1]
+        for theta in self.likelihood.near_edges(statistic.top, score):
+            far, top = (self.psi(np.tile(x, (len(self), 1))) for x in (theta, statistic.top.theta))
+            sides |= np.array([top - far, far - top]) > _RUNS_OFF * se
         return sides
 
     def derivatives(self, theta: Array, second: bool = False) -> Derivatives:

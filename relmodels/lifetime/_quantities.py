@@ -7,7 +7,9 @@ import numpy as np
 
 from relmodels.common._arrays import Array
 from relmodels.distributions._family import Family, Remaining
-from relmodels.inference._targets import Quantity
+from relmodels.inference._bounds import Maximum
+from relmodels.inference._targets import Quantity, RowTargets
+from relmodels.numerics._calculus import solve_increasing
 
 
 def _survival(log_hazard: Array) -> Array:
@@ -66,3 +68,27 @@ def life_quantities(family: Family) -> dict[str, Quantity]:
         family.log_hazard, argument="age", infinite_is_certain=False, heavy_tailed=True
     )
     return {**curve_quantities(family), "hazard": hazard, **{x: parameter(x) for x in family.names}}
+
+
+def limits_by_cdf(
+    cdf: Quantity,
+    guess: Array,
+    unit: Array,
+    targets: RowTargets,
+    maximum: Maximum,
+    critical: Array,
+    corrected: bool,
+) -> Array:
+    """Limits on quantiles that are not smooth: the ages at which the cdf's limits reach each p.
+
+    ``guess`` is where to start, and ``unit`` a step, on the quantile's working scale.
+    """
+    goal = np.log(-np.log1p(-targets.at))
+
+    def excess(x: Array, active: Array) -> Array:
+        own = targets[active]
+        ages = own.natural(guess[active] + unit[active] * x)
+        points = RowTargets.of(own.likelihood, cdf, own.samples, ages, own.rows)
+        return maximum.limits_at(points, -critical[active], corrected) - goal[active]
+
+    return guess + unit * solve_increasing(excess, np.zeros(len(goal)), reach=300, tolerance=1e-6)

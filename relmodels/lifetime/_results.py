@@ -11,7 +11,7 @@ from relmodels.base._bounds_table import tabulate_bounds
 from relmodels.base._description import Description
 from relmodels.base._docstrings import explained
 from relmodels.base._prediction import Prediction
-from relmodels.base._results import Results
+from relmodels.base._results import Results, which_and_transform
 from relmodels.base._shrinkage import Shrinkage, rows_for_prior
 from relmodels.base._summary import HypothesisTest
 from relmodels.base._values import Curves, Layout, Values
@@ -153,6 +153,7 @@ class LifetimeResults(Results, LifeCurves):
         -------
         {prediction}
         """
+        which, transform = which_and_transform(which, transform)
         is_positive = which != "linear" and self._life.family.to_axis(1.0) == 0
         return self._get_prediction(exog, transform, which, bool(is_positive))
 

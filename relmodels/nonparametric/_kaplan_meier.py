@@ -14,8 +14,9 @@ from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._arrays import Array
 from relmodels.common._errors import unsupported, warn
 from relmodels.common._saving import Saved
-from relmodels.common._text import counted, listed, percent, show, show_pvalue
+from relmodels.common._text import counted, label_text, listed, percent, show_pvalue
 from relmodels.data._formula import Formula
+from relmodels.data._labels import label_index, rows_by_label
 from relmodels.data._lifetimes import read_lifetimes
 from relmodels.data._rows import Rows, read_rows
 from relmodels.inference._limits import tail_area
@@ -158,10 +159,7 @@ class KaplanMeier(ShowsSummary, Saved):
         """The rows of each group that has units."""
         if not self._grouped:
             return {}
-        codes, labels = pd.factorize(pd.Series(self._rows.columns["groups"]), sort=True)
-        parts = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-        groups = zip(labels, parts, strict=True)
-        return {label: part for label, part in groups if self._data.counts[part].any()}
+        return rows_by_label(self._rows.columns["groups"], self._data.weights)
 
     @cached_property
     def _curves(self) -> dict[Hashable, ProductLimit]:
@@ -199,7 +197,7 @@ class KaplanMeier(ShowsSummary, Saved):
         return True  # also with no groups
 
     def _labels(self) -> pd.Index:
-        return pd.Index(list(self), name=self._rows.names["groups"], tupleize_cols=False)
+        return label_index(self, self._rows.names["groups"])
 
     def _stacked(self, table: Callable[[ProductLimit], pd.DataFrame]) -> pd.DataFrame:
         if not self._grouped:
@@ -395,6 +393,7 @@ class KaplanMeier(ShowsSummary, Saved):
             counts = [(int(data.counts.sum()), int(data.failures)) for data in samples]
             sections = [("Groups", pd.DataFrame(counts, self._labels(), ["units", "failures"]))]
             sections += [(name, lives.iloc[i::2].droplevel(1)) for i, name in enumerate(names)]
+            sections = [(name, table.rename(index=label_text)) for name, table in sections]
             try:
                 facts.append(("Log-rank p-value", show_pvalue(self.logrank().pvalue)))
             except ValueError as error:
@@ -425,7 +424,7 @@ class KaplanMeier(ShowsSummary, Saved):
             The figure that holds the plot.
         """
         if self._grouped:
-            curves = [(show(label), curve) for label, curve in self._curves.items()]
+            curves = [(label_text(label), curve) for label, curve in self._curves.items()]
         else:
             curves = [("", self._curve)]
         return draw_curves(curves, self._rows.response, ax, alpha, at_risk)

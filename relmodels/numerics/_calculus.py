@@ -53,6 +53,14 @@ def jacobian(function: Callable[[Array], Array], point: Array) -> Array:
     return function(point + 1e-100j * np.eye(len(point))).imag.T * 1e100
 
 
+def with_complex_step(function: Callable[..., Array], point: Sequence[Array]) -> Array:
+    """A function of real arrays, made to pass on the imaginary step of ``jacobian``."""
+    if not any(map(np.iscomplexobj, point)):
+        return function(*point)
+    value, slopes, _ = differentiate(function, [x.real for x in point], [STEP] * len(point), False)
+    return value + 1j * sum(slope * x.imag for slope, x in zip(slopes, point, strict=True))
+
+
 @quietly
 def solve_increasing(
     function: Callable[[Array, Array], Array], start: Array, reach: Any, tolerance: float

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
 from relmodels.common._text import listed
 from relmodels.records._date_column import DAY, SECOND, DateColumn, microseconds
+from relmodels.records._date_doubts import CENTURY, warn_of_doubtful_dates
 
 Unit: TypeAlias = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
 
@@ -146,16 +148,40 @@ def _check_year_is_last(columns: list[DateColumn]) -> None:
         )
 
 
+@dataclass
+class Dates:
+    """By argument: the times, and which are midnight by their own clock, as a bare date is."""
+
+    times: dict[str, Array]
+    is_bare: dict[str, Array]
+    advice: str  # to add, should the dates turn out to contradict each other
+
+    def later_that_day(self, name: str, times: Array) -> Array:
+        """Which ``times`` are after an argument's only because that is a bare date."""
+        own = self.times[name]
+        return self.is_bare[name] & (times > own) & (times < own + DAY)
+
+    def not_before(self, name: str, start: Array) -> Array:
+        """An argument's times, but a bare date on the day of ``start`` is not before it."""
+        return np.where(self.later_that_day(name, start), start, self.times[name])
+
+
 def read_dates(
-    table: Mapping[str, pd.Series], typed: Mapping[str, pd.Series], dayfirst: bool | None
-) -> dict[str, Array]:
-    """Times for the ``table``'s columns, and for the dates ``typed`` as arguments.
+    table: Mapping[str, pd.Series],
+    typed: Mapping[str, pd.Series],
+    dayfirst: bool | None,
+    from_1904: bool = False,
+) -> Dates:
+    """The ``table``'s columns, and the dates ``typed`` as arguments.
 
     The arguments may be written otherwise than the table, so they never settle its order.
     """
     if dayfirst not in (None, True, False):
         raise ValueError(f"dayfirst must be True, False or None; got {dayfirst!r}.")
-    columns = {name: DateColumn(cells) for name, cells in {**table, **typed}.items()}
+    columns = {
+        name: DateColumn(cells, from_1904 and name in table)
+        for name, cells in {**table, **typed}.items()
+    }
     for column in columns.values():
         _check_readable(column)
     own = [columns[name] for name in table]
@@ -168,12 +194,15 @@ def read_dates(
         shown = _order_shown([columns[name]])
         clocks[name] = _in_order(columns[name], order if shown is None else shown)
 
+    advice = f" {CENTURY}" if warn_of_doubtful_dates(columns, clocks) else ""
+    is_bare = {name: x.spread(clocks[name]) % DAY == 0 for name, x in columns.items()}
     offsets = np.concatenate([column.offset for column in columns.values()])
     if not np.isnan(offsets).all():
         known = pd.Series(offsets, np.concatenate([clocks[name] for name in columns])).dropna()
         known = known[known.index.notna()].sort_index()
-        zones = {str(column.zone): column.zone for column in own if column.zone}
+        zoned = [x for x in own if np.isfinite(x.offset).any()] or columns.values()
+        zones = {str(column.zone): column.zone for column in zoned if column.zone}
         zone = zones.popitem()[1] if len(zones) == 1 else None
         for name, column in columns.items():
             clocks[name] = clocks[name] - _offsets(column, clocks[name], zone, known, name in table)
-    return {name: column.spread(clocks[name]) for name, column in columns.items()}
+    return Dates({name: x.spread(clocks[name]) for name, x in columns.items()}, is_bare, advice)

@@ -9,8 +9,10 @@ import pandas as pd
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
 from relmodels.common._text import listed
+from relmodels.data._frames import as_objects
+from relmodels.data._labels import as_labels, label_index, number_labels, screen_labels
 from relmodels.records._dates import Unit, unit_length
-from relmodels.records._log import HALF_DAY, Log, not_before
+from relmodels.records._log import HALF_DAY, Log
 
 
 def _as_given(log: Log, value: Any, systems: pd.Series) -> Any:
@@ -31,27 +33,22 @@ def _as_given(log: Log, value: Any, systems: pd.Series) -> Any:
 
 def _systems(log: Log, cells: pd.Series, limits: Mapping[str, Any]) -> tuple[Array, pd.Index]:
     """Each row's system as a position, and all systems, with those that only a mapping names."""
-    owners, labels = pd.factorize(cells.to_numpy(dtype=object), sort=True)
+    owners, labels = number_labels(as_labels(cells))
     empty = np.array([*(isinstance(x, str) and not x.strip() for x in labels), True])
     log.refuse(empty[owners], f"have no {cells.name!r}. Say which system each belongs to.")
     names = dict.fromkeys(labels)
     for limit in limits.values():
         names |= dict.fromkeys(limit if isinstance(limit, Mapping) else ())
-    labels = pd.Index(list(names), tupleize_cols=False)
-    alike = pd.Index([" ".join(str(x).casefold().split()) for x in names]).duplicated(keep=False)
-    if alike.any():
-        warn(
-            f"Systems {listed(labels[alike])} differ only in case, spaces or type, and are kept "
-            "apart. If they are the same, write them alike."
-        )
-    return owners, labels
+    screen_labels(as_objects(names), "Systems")
+    return owners, label_index(names)
 
 
 def _per_system(
     log: Log, name: str, given: Any, times: Array, owners: Array, labels: pd.Index
 ) -> Array:
     if isinstance(given, Mapping):
-        places = pd.Index(list(given), tupleize_cols=False).get_indexer(labels)
+        place_of = {label: place for place, label in enumerate(given)}
+        places = np.array([place_of.get(label, -1) for label in labels], dtype=int)
         if (places < 0).any():
             raise DataError(
                 f"{name} has no date for systems {listed(labels[places < 0])}. Add them."
@@ -199,9 +196,9 @@ def ages_from_events(
     columns = {"date": log.column(date, "date")}
     if restored is not None:
         columns["restored"] = log.column(restored, "restored")
-    times = log.dates(columns | limits, dayfirst)
+    dates = log.dates(columns | limits, dayfirst)
     owners, labels = _systems(log, systems, limits)
-    began, closed = (_per_system(log, x, limits[x], times[x], owners, labels) for x in limits)
+    began, closed = (_per_system(log, x, limits[x], dates.times[x], owners, labels) for x in limits)
     if np.isnan(closed).any():
         raise DataError(
             f"Systems {listed(labels[np.isnan(closed)])} have no until (--until). Give the date "
@@ -210,9 +207,12 @@ def ages_from_events(
     watched = began <= closed
     if not watched.any():
         raise DataError("No system has a start (--start) before until. Say when each was new.")
-    failed = not_before(began[owners], times["date"])
-    repaired = not_before(failed, times.get("restored", failed))
-    log.refuse(failed < began[owners], "are dated before their system's start. Correct the dates.")
+    failed = dates.not_before("date", began[owners])
+    repaired = failed if restored is None else dates.not_before("restored", failed)
+    log.refuse(
+        failed < began[owners],
+        f"are dated before their system's start. Correct the dates.{dates.advice}",
+    )
     log.refuse(repaired < failed, "are restored before they failed. Correct the dates.")
 
     if not watched.all():

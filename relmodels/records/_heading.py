@@ -6,17 +6,17 @@ from typing import Any, TypeAlias
 
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
-from relmodels.data._status_words import plain
+from relmodels.data._status_words import is_gap, plain
 from relmodels.records._date_text import looks_like_date
-from relmodels.records._numbers import is_gap, looks_like_number
+from relmodels.records._numbers import looks_like_number
 from relmodels.records._text_files import DAMAGED
 
 Filled: TypeAlias = dict[int, dict[int, Any]]  # the cells that hold something, by row and column
 
 _MOST_TITLES = 10  # rows above the column names
 _ROWS_TO_JUDGE_BY = 200
-# One on; back to the first month or week; from 202412 to 202501; or in spreadsheet days.
-_PERIOD_STEPS = {1, -11, -51, -52, 89, 7, 28, 29, 30, 31}
+# One on; back to the first month or week; from 202412 or 202452 to 202501; or in day numbers.
+_PERIOD_STEPS = {1, -11, -51, -52, 89, 49, 48, 7, 28, 29, 30, 31}
 _UNKNOWN = {"?", "unknown", "tbd", "missing", "pending", "none", "nil"}
 
 

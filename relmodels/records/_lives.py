@@ -10,7 +10,7 @@ from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
 from relmodels.records._dates import Unit, unit_length
-from relmodels.records._log import HALF_DAY, Log, later_that_day, not_before
+from relmodels.records._log import HALF_DAY, Log
 from relmodels.records._status import read_status
 
 
@@ -67,7 +67,8 @@ def ages_from_dates(
     year 9999 means no date.
 
     A failure on the start date counts as half a day. Rows with no start, and units that were not
-    in service between ``since`` and ``until``, are left out. Each gives a ``DataWarning``.
+    in service between ``since`` and ``until``, are left out. Each gives a ``DataWarning``,
+    as do dates in the future or far from the rest, and day numbers that may not be a spreadsheet's.
 
     Parameters
     ----------
@@ -113,10 +114,10 @@ def ages_from_dates(
                 f"{name} must be a date or a column. Make the mapping a column, as in "
                 f"{name}=data['site'].map(dates)."
             )
-    times = log.dates(given, dayfirst)
-    began, left, closed, opened = (np.broadcast_to(times[x], len(log.frame)) for x in given)
-    left = not_before(began, left)
-    log.refuse(left < began, "end before they start. Correct their dates.")
+    dates = log.dates(given, dayfirst)
+    began, left, closed, opened = (np.broadcast_to(dates.times[x], len(log.frame)) for x in given)
+    left = dates.not_before("end", began)
+    log.refuse(left < began, f"end before they start. Correct their dates.{dates.advice}")
     log.refuse(closed < opened, "have since after until. The records must begin before they end.")
     has_start, has_end = ~np.isnan(began), ~np.isnan(left)
     log.refuse(
@@ -141,7 +142,7 @@ def ages_from_dates(
     log.warn(~has_start, "have no start, and are left out. Give their dates to keep them.")
     log.warn(too_late, "start after until, and are left out.")
     log.warn(
-        kept & later_that_day(closed, left),
+        kept & dates.later_that_day("until", left),
         "ended during the day of until, which means midnight at its start, so they count as still "
         "running. To take in that day, pass the next.",
     )

@@ -10,10 +10,11 @@ import pandas as pd
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
 from relmodels.common._text import listed
-from relmodels.data._columns import Source, as_vector, get_column, name_of
+from relmodels.data._columns import Source, get_column, name_of
 from relmodels.data._frames import as_frame
-from relmodels.records._date_column import DAY, DateColumn
-from relmodels.records._dates import read_dates
+from relmodels.data._labels import line_up_labels
+from relmodels.records._date_column import DATE_SYSTEM, DAY, DateColumn
+from relmodels.records._dates import Dates, read_dates
 
 HALF_DAY = DAY / 2
 
@@ -38,7 +39,7 @@ class Log:
         if not pd.api.types.is_list_like(value):
             return get_column(self.frame, value)
         source = Source(len(self.frame), self.frame.index, self.frame)
-        cells = pd.Series(as_vector(source.align(value, argument), argument))
+        cells = pd.Series(line_up_labels(source, value, argument))
         return cells.set_axis(self.frame.index).rename(name_of(value, argument))
 
     def is_per_row(self, value: Any) -> bool:
@@ -46,7 +47,7 @@ class Log:
             return True
         return pd.api.types.is_list_like(value) and not isinstance(value, Mapping)
 
-    def dates(self, arguments: Mapping[str, Any], dayfirst: bool | None) -> dict[str, Array]:
+    def dates(self, arguments: Mapping[str, Any], dayfirst: bool | None) -> Dates:
         """Times for each argument: one a row, one in all, or one for each key of a mapping."""
         table, typed = {}, {}
         for name, value in arguments.items():
@@ -61,7 +62,7 @@ class Log:
                     f"{name}={value!r} is neither a date, such as 2024-01-31, nor a column. The "
                     f"columns are: {listed(self.frame.columns, most=40)}."
                 )
-        return read_dates(table, typed, dayfirst)
+        return read_dates(table, typed, dayfirst, self.frame.attrs.get(DATE_SYSTEM) == 1904)
 
     def rows(self, which: Array) -> str:
         """Rows by a mask or by their positions, for a message."""
@@ -76,13 +77,3 @@ class Log:
         count = which.sum() if which.dtype == bool else which.size
         if count:
             warn(f"{self.rows(which)} ({count:,} of {len(self.frame):,}) {problem}")
-
-
-def later_that_day(closed: Array, times: Array) -> Array:
-    """Which ``times`` are after ``closed`` only because it is a bare date, and so midnight."""
-    return (np.nan_to_num(closed) % DAY == 0) & (times > closed) & (times < closed + DAY)
-
-
-def not_before(start: Array, end: Array) -> Array:
-    """``end``, but a bare date on the day of a ``start`` that has a time is not before it."""
-    return np.where(later_that_day(end, start), start, end)

@@ -1,14 +1,16 @@
 """Numbers as people write them: decimal commas, grouped thousands and Arabic-Indic digits."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from relmodels.common._errors import DataError
-from relmodels.common._text import listed
+from relmodels.common._errors import DataError, warn
+from relmodels.common._text import label_text, listed
+from relmodels.data._status_words import is_gap, names_a_label
 
 DIGITS = {start + digit: str(digit) for start in (0x660, 0x6F0, 0xFF10) for digit in range(10)}
 _PLAIN = DIGITS | {
@@ -22,8 +24,15 @@ _PLAIN = DIGITS | {
     0x66C: " ",
 }
 _ARABIC_POINT = "\u066b"
-_GAPS = {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "-", "--", "\u2013", "\u2014"}
-_TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|average|mean|المجموع|الإجمالي):?", re.I)
+_TOTAL = re.compile(
+    r"(?P<bare>total|sum|summe|gesamt|totale|totaal|suma|toplam)"
+    r"|((grand |sub-?)?totals?|sum|summe|gesamt(summe)?|average|mean|المجموع|الإجمالي):?",
+    re.I,
+)
+_USUAL_MARK = {",": ".", ";": ","}  # by the separator; tabs and workbooks come with either
+_CODE = re.compile(r"0\d+|[+-]?\d{16,}|\d+E[+-]?\d{3,}")
+_ADDRESS = re.compile(r"((25[0-5]|2[0-4]\d|1?\d?\d)(\.|$)){4}")
+_FEW_VERSIONS = 3  # major ones
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -36,12 +45,14 @@ def _pattern(point: str, group: str) -> re.Pattern[str]:
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def is_gap(text: str) -> bool:
-    return text.lower() in _GAPS
-
-
 def is_total(label: Any) -> bool:
     return isinstance(label, str) and bool(_TOTAL.fullmatch(label))
+
+
+def may_be_a_name(label: str) -> bool:
+    """Whether a word for a total could also be a brand's or a place's."""
+    match = _TOTAL.fullmatch(label)
+    return not match or bool(match["bare"])
 
 
 def looks_like_number(cell: Any) -> bool:
@@ -53,8 +64,8 @@ def looks_like_number(cell: Any) -> bool:
 class Column:
     """A column's distinct cells, and the decimal marks under which all of them are numbers."""
 
-    def __init__(self, cells: pd.Series) -> None:
-        self.cells = cells
+    def __init__(self, cells: pd.Series, name: str = "") -> None:
+        self.cells, self.name = cells, name
         self.codes, distinct = pd.factorize(cells)
         self.distinct = [
             (None if is_gap(cell) else cell.translate(_PLAIN)) if isinstance(cell, str) else cell
@@ -78,29 +89,105 @@ class Column:
         is_whole = (abs(numbers) < 2**53).all() and (numbers == np.round(numbers)).all()
         return pd.Series(numbers.astype(np.int64) if is_whole else numbers, self.cells.index)
 
+    @cached_property
     def is_code(self) -> bool:
-        """Part numbers such as 007, which would lose or merge labels if read as numbers."""
-        return any(re.fullmatch(r"0\d+|\d{16,}", text) for text in self.texts)
+        """Whether as numbers its labels would change or merge: 007, or 1.1 beside 1.10."""
+        texts = self.texts
+        if any(map(_CODE.fullmatch, texts)) or any(
+            isinstance(x, int) and abs(x) >= 2**53 for x in self.distinct
+        ):
+            return True
+        if not texts:
+            return False
+        if all(map(_ADDRESS.fullmatch, texts)) or all(re.fullmatch(r"\d\d+E\d+", x) for x in texts):
+            return True
+        if names_a_label(self.name):
+            return not all(re.fullmatch(r"-?\d+([.,]\d{0,8}[1-9]|\.0)?", x) for x in texts) or len(
+                {re.sub(r"\.0$", "", x) for x in texts}
+            ) < len(texts)
+        versions = [x for x in texts if re.fullmatch(r"\d+\.\d*[1-9]0*", x)]
+        if len({x.rstrip("0") for x in versions}) == len(versions):
+            return False
+        is_repeated = 2 * len(texts) <= len(self.cells)
+        return is_repeated or len({x.partition(".")[0] for x in texts}) <= _FEW_VERSIONS
+
+    @cached_property
+    def mark_shown(self) -> str | None:
+        """The decimal mark, if this is plainly a column of quantities and shows it."""
+        if len(self.marks) != 1 or names_a_label(self.name) or self.is_code:
+            return None
+        (mark,) = self.marks
+        other = _NUMBER[",."[mark == ","]]
+        showing = [x for x in self.texts if not other.fullmatch(x)]
+        if not any(mark in x for x in showing) and len(set(map(len, self.texts))) == 1:
+            return None  # groups of digits in one pattern, as in a part's number
+        return mark if len(showing) > 1 or len(self.cells) <= 2 else None
+
+    def settle_mark(self, others: Iterable["Column"], separator: str | None) -> str:
+        """For cells such as 1.250, which are numbers under either mark.
+
+        Other columns may settle what would be refused. They never change a reading.
+        """
+        unclear = [text for text in self.texts if "," in text or "." in text]
+        if not unclear:
+            return "."
+        shown = {x.mark_shown for x in others} - {None}
+        has_points = not any("," in text for text in unclear)
+        # Whoever writes 1.250 for one and a quarter writes 980.000 too.
+        looks_grouped = len(unclear) < len(self.texts) and any(x.endswith("0") for x in unclear)
+        usual, mark = (
+            _USUAL_MARK.get(separator or ""),
+            next(iter(shown)) if len(shown) == 1 else None,
+        )
+        if has_points and separator == ",":
+            mark, is_sure = ".", "," not in shown
+        elif has_points and looks_grouped:
+            mark, is_sure = None if mark == "." else mark, True
+        elif has_points and separator not in (";", None):
+            mark, is_sure = ".", mark == "."
+        else:
+            is_sure = mark == usual
+        row = self.cells.index[self.codes == self.distinct.index(unclear[0])][0]
+        doubt = (
+            f"in {unclear[0]!r} (row {row}) the mark may be a decimal point or may group thousands"
+        )
+        if mark is None:
+            raise DataError(
+                f'{self.name!r} is ambiguous: {doubt}. Pass decimal="." or decimal="," (--decimal).'
+            )
+        if not is_sure:
+            warn(
+                f"In {self.name!r}, {doubt}. It is read as {self.numbers(mark)[row]:g}. To be "
+                'sure, pass decimal="." or decimal="," (--decimal).'
+            )
+        return mark
+
+    def labels(self) -> pd.Series:
+        """The cells, all as text if some are: a workbook may hold both 101 and "101"."""
+        is_number = [type(cell) in (int, float) for cell in self.distinct]
+        if not (self.texts and any(is_number)):
+            return self.cells
+        return self.cells.mask(np.r_[is_number, False][self.codes], self.cells.map(label_text))
 
 
 def convert(
     cells: Mapping[str, pd.Series],
     decimal: str | None,
-    likely: str | None,
+    separator: str | None,
     wanted: set[str] | None = None,
 ) -> dict[str, pd.Series]:
-    """Turn the columns that hold only numbers into numbers, and leave the rest as they are.
+    """Turn the columns that hold only numbers into numbers, and leave the rest as labels.
 
-    ``likely`` is the decimal mark that the kind of file implies. ``wanted`` names the only columns
-    to convert, which are converted even if they look like codes.
+    ``separator`` is None for a workbook. ``wanted`` names the only columns to convert, which are
+    converted even if they look like codes.
     """
-    if wanted is not None and not wanted:
+    if wanted is not None and not wanted and separator is not None:
         return dict(cells)
-    columns = {name: Column(column) for name, column in cells.items()}
-    shown = {mark for column in columns.values() if len(column.marks) == 1 for mark in column.marks}
-    converted = dict(cells)
+    columns = {name: Column(column, name) for name, column in cells.items()}
+    converted = {}
     for name, column in columns.items():
-        if not column.marks or (column.is_code() if wanted is None else name not in wanted):
+        if not column.marks or (column.is_code if wanted is None else name not in wanted):
+            converted[name] = column.labels()
             continue
         marks = column.marks if decimal is None else column.marks & {decimal}
         if not marks:
@@ -108,21 +195,16 @@ def convert(
                 f"The numbers in {name!r} are not written with decimal={decimal!r}. Leave decimal "
                 "(--decimal) out, or correct it."
             )
-        unclear = (
-            [text for text in column.texts if "," in text or "." in text] if len(marks) > 1 else []
-        )
-        if unclear:
-            marks = shown if len(shown) == 1 else marks
-            if len(marks) > 1 and likely == "." and not any("," in text for text in unclear):
-                marks = {"."}
-            if len(marks) > 1:
-                row = column.cells.index[column.codes == column.distinct.index(unclear[0])][0]
-                raise DataError(
-                    f"{name!r} is ambiguous: in {unclear[0]!r} (row {row}) the mark may be a "
-                    'decimal point or may group thousands. Pass decimal="." or decimal="," '
-                    "(--decimal)."
-                )
-        converted[name] = column.numbers(max(marks))
+        mark = column.settle_mark(columns.values(), separator) if len(marks) > 1 else max(marks)
+        converted[name] = numbers = column.numbers(mark)
+        if (
+            wanted is None
+            and names_a_label(name)
+            and numbers.hasnans
+            and (numbers.dropna() % 1 == 0).all()
+            and numbers.notna().any()
+        ):
+            converted[name] = numbers.astype("Int64")
     return converted
 
 

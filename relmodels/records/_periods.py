@@ -13,7 +13,7 @@ import pandas as pd
 from relmodels.common._arrays import Array
 from relmodels.common._text import counted
 from relmodels.data._status_words import plain
-from relmodels.records._date_column import DAY, DateColumn
+from relmodels.records._date_column import DAY, DateColumn, full_year
 from relmodels.records._date_text import month_number
 
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
@@ -69,7 +69,8 @@ def _period(label: Any) -> tuple[str, int, int] | None:
             return f"number {found['word'].strip('-_ ')}".strip(), part, 0
         if found.get("year") is None:
             return kind, part - 1, _IN_A_YEAR[kind]
-        year = int(found["year"]) + (2000 if len(found["year"]) == 2 else 0)
+        year = int(found["year"])
+        year = int(full_year(np.array(year))) if year < 100 else year
         if kind == "week":
             return kind, datetime.date.fromisocalendar(year, 1, 1).toordinal() // 7 + part, 0
         return kind, year * _IN_A_YEAR[kind] + part - 1, 0
@@ -98,7 +99,15 @@ def _dated(days: Array) -> Run:
 
 
 def readings(labels: Sequence[Any]) -> list[Run]:
-    """The ways to read the labels as periods: none, one, or for dates one in each order."""
+    """The ways to read the labels as periods: dates in each order, 202401 as a month or a week."""
+    weeks = [re.fullmatch(rf"{_YEAR}(0[1-9]|[1-4]\d|5[0-3])", plain(label)) for label in labels]
+    if not labels or not all(weeks):
+        return _readings(labels)
+    months = [run for run in _readings(labels) if run.kind == "month"]
+    return months + _readings([f"{match[1]}-W{match[2]}" for match in weeks if match])
+
+
+def _readings(labels: Sequence[Any]) -> list[Run]:
     dated = [_dated(days) for days in _as_dates(labels) if not np.isnan(days).any()]
     periods = [period for label in labels if (period := _period(label))]
     if dated or len(periods) < len(labels) or len({kind for kind, _, _ in periods}) != 1:

@@ -4,6 +4,7 @@ import io
 import posixpath
 import re
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
@@ -13,19 +14,31 @@ from relmodels.common._text import listed
 from relmodels.records._numbers import looks_like_number
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
-_MERGE = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([A-Z]+)(\d+):([A-Z]+)(\d+)")
+_BLOCK = rb"([A-Z]+)(\d+):([A-Z]+)(\d+)"
+_MERGE = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']" + _BLOCK)
 
 
 def _place(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1
 
 
+def _block(left: bytes, top: bytes, right: bytes, bottom: bytes) -> tuple[range, range]:
+    return range(int(top), int(bottom) + 1), range(_place(left), _place(right) + 1)
+
+
 @dataclass
 class Markup:
-    """Merged blocks as rows from 1 and columns from 0, and each unsaved formula's row and name."""
+    """Blocks are rows from 1 and columns from 0. ``unsaved`` has each formula's row and name."""
 
     merged: list[tuple[range, range]] = field(default_factory=list)
     unsaved: list[tuple[int, str]] = field(default_factory=list)
+    totals: list[tuple[range, range]] = field(default_factory=list)
+    counts_from_1904: bool = False
+
+    def clear_totals(self, rows: list[list[Any]]) -> None:
+        for numbers, places in self.totals:
+            for row in rows[numbers.start - 1 : numbers.stop - 1]:
+                _put(row, places, None)
 
     def fill_down(self, rows: dict[int, list[Any]]) -> None:
         """Repeat merged cells down the rows, but make no row that holds nothing of its own."""
@@ -98,16 +111,32 @@ def _unsaved(xml: bytes, is_stale: bool) -> list[tuple[int, str]]:
     return empty or (zero if is_stale and len(zero) == formulas else [])
 
 
+def _totals(archive: zipfile.ZipFile, sheet: str) -> list[tuple[range, range]]:
+    """The rows of totals that the sheet's tables declare."""
+    blocks = []
+    with suppress(KeyError):  # the sheet refers to no other part
+        for kind, path in _related(archive, sheet).values():
+            if kind.endswith("/table"):
+                table = ElementTree.fromstring(archive.read(path))
+                count = int(table.get("totalsRowCount", 0))
+                for corners in re.findall(_BLOCK, table.attrib["ref"].encode()) if count else ():
+                    numbers, places = _block(*corners)
+                    blocks.append((numbers[-count:], places))
+    return blocks
+
+
 def read_markup(archive: zipfile.ZipFile, title: str) -> Markup:
     parts = _related(archive, "").values()
     path = next(path for kind, path in parts if kind.endswith("/officeDocument"))
     book = ElementTree.fromstring(archive.read(path))
     sheet = next(x for x in book.iterfind("{*}sheets/{*}sheet") if x.get("name") == title)
     link = next(value for key, value in sheet.items() if key.endswith("}id"))
-    xml = archive.read(_related(archive, path)[link][1])
+    part = _related(archive, path)[link][1]
+    xml = archive.read(part)
     is_stale = any(x.get("fullCalcOnLoad") in ("1", "true") for x in book.iterfind("{*}calcPr"))
-    merged = [
-        (range(int(top), int(bottom) + 1), range(_place(left), _place(right) + 1))
-        for left, top, right, bottom in _MERGE.findall(xml)
-    ]
-    return Markup(merged, _unsaved(xml, is_stale) if _FORMULA.search(xml) else [])
+    return Markup(
+        [_block(*corners) for corners in _MERGE.findall(xml)],
+        _unsaved(xml, is_stale) if _FORMULA.search(xml) else [],
+        _totals(archive, part),
+        any(x.get("date1904") in ("1", "true") for x in book.iterfind("{*}workbookPr")),
+    )

@@ -7,11 +7,14 @@ import pandas as pd
 
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
-from relmodels.data._status_words import ANSWERS, MAY_MEAN_RUNNING, STATUS_WORDS
-from relmodels.data._status_words import plain as plain
-
-# Beside "failed" these are no failures. Beside "running" alone, they may be.
-_REMOVALS = dict.fromkeys(("removed", "retired", "withdrawn", "preventive", "planned"), 0)
+from relmodels.data._status_words import (
+    ANSWERS,
+    MAY_MEAN_RUNNING,
+    REMOVALS,
+    STATUS_WORDS,
+    plain,
+    word_of,
+)
 
 
 def read_status(column: pd.Series, failed: Sequence[str] | None, advice: str = "") -> pd.Series:
@@ -20,18 +23,19 @@ def read_status(column: pd.Series, failed: Sequence[str] | None, advice: str = "
     ``advice`` replaces the command line's in a refusal.
     """
     codes, distinct = pd.factorize(column)
-    words = [plain(cell) for cell in distinct]
+    words = [word_of(cell) for cell in distinct]
     if failed:
-        meaning = {word: int(word in map(plain, failed)) for word in words}
-        absent = [word for word in failed if plain(word) not in words]
+        meaning = {word: int(word in map(word_of, failed)) for word in words}
+        absent = [word for word in failed if word_of(word) not in words]
         if absent and len(words) > 1:
             raise DataError(
-                f"{column.name!r} never holds {listed(absent)}. It holds {listed(words, most=20)}."
+                f"{column.name!r} never holds {listed(absent)}. It holds "
+                f"{listed(map(plain, distinct), most=20)}."
             )
     else:
         meaning = STATUS_WORDS | ANSWERS
         if any(STATUS_WORDS.get(word) for word in words):
-            meaning |= _REMOVALS
+            meaning |= REMOVALS
         unknown = [code for code, word in enumerate(words) if word not in meaning]
         if unknown:
             raise DataError(

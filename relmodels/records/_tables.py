@@ -1,6 +1,8 @@
 """A table from a file, as people save them."""
 
 import os
+from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
@@ -8,14 +10,16 @@ import pandas as pd
 from relmodels.common._arguments import check_choice, check_count
 from relmodels.common._errors import DataError, warn
 from relmodels.common._text import listed
+from relmodels.records._date_column import DATE_SYSTEM
 from relmodels.records._heading import find_heading
-from relmodels.records._numbers import convert, is_total
+from relmodels.records._numbers import Column, convert, is_total, may_be_a_name
 from relmodels.records._sheet_markup import Markup
 from relmodels.records._text_files import DAMAGED, decode, read_rows
 from relmodels.records._workbooks import read_sheet
 
 MOST_BYTES = 200 * 10**6
 MOST_UNPACKED_BYTES = 500 * 10**6
+_NEARLY = 0.1  # of a sum: a total may be rounded, or out of date
 _SPACE = " \t\r\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\u061c\u202a\u202b\u202c\ufeff"
 
 
@@ -50,14 +54,53 @@ def _warn_of_damage(columns: dict[str, pd.Series], header: int) -> None:
         )
 
 
+def _sums_up(row: list[Any], above: list[list[Any]]) -> bool:
+    """Whether a row lacks what all those above it have, or adds up a column of theirs."""
+    for column in zip_longest(row, *above) if above else ():
+        if column[0] is None and None not in column[1:]:
+            return True
+        cells = Column(pd.Series(column, dtype=object))
+        for mark in cells.marks:
+            own, *others = cells.numbers(mark).fillna(0)
+            if own > max(others) > 0 and abs(own / sum(others) - 1) < _NEARLY:
+                return True
+    return False
+
+
+def _refuse_totals(body: dict[int, list[Any]]) -> None:
+    rows = list(body.values())
+    for number, row in list(body.items())[-3:]:
+        label = next(cell for cell in row if cell is not None)
+        if is_total(label):
+            first = next(place for place, cells in enumerate(rows) if label in cells)
+            if not may_be_a_name(label) or _sums_up(rows[first], rows[:first]):
+                raise DataError(
+                    f"Row {number} ({label!r}) sums up the others, and is no unit. Delete it."
+                )
+
+
+@dataclass
+class Cells:
+    """A file's columns, unconverted and indexed by row number. A workbook has no separator."""
+
+    columns: dict[str, pd.Series]
+    separator: str | None
+    counts_from_1904: bool
+
+    def table(self, decimal: str | None, wanted: set[str] | None = None) -> pd.DataFrame:
+        table = pd.DataFrame(convert(self.columns, decimal, self.separator, wanted))
+        if self.counts_from_1904:
+            table.attrs[DATE_SYSTEM] = 1904
+        return table
+
+
 def read_cells(
     path: str | os.PathLike[str],
     sheet: Any,
     encoding: str | None,
     sep: str | None,
     header: int | None,
-) -> tuple[dict[str, pd.Series], str | None]:
-    """Unconverted columns indexed by row number, and the decimal mark that the format implies."""
+) -> Cells:
     with open(path, "rb") as file:
         too_big = os.fstat(file.fileno()).st_size > MOST_BYTES
         content = b"" if too_big else file.read(MOST_BYTES + 1)
@@ -71,12 +114,12 @@ def read_cells(
     is_workbook = content.startswith(b"PK\x03\x04")
     if is_workbook:
         lines, markup = read_sheet(content, sheet, MOST_UNPACKED_BYTES)
-        rows, likely, is_damaged = _tidy(lines), None, False
+        rows, sep, is_damaged = _tidy(lines), None, False
         markup.fill_down(rows)
     else:
         text, is_damaged = decode(content, encoding)
         lines, sep = read_rows(text, sep)
-        rows, likely, markup = _tidy(lines), None if sep == ";" else ".", Markup()
+        rows, sep, markup = _tidy(lines), sep or ",", Markup()
     if not rows:
         raise DataError("The file is empty. It needs a row of column names, and then the data.")
     if header is not None:
@@ -95,12 +138,7 @@ def read_cells(
     repeats = [number for number, row in body.items() if row == heading]
     if repeats:
         raise DataError(f"Rows {listed(repeats)} repeat the column names. Delete them.")
-    for number in list(body)[-3:]:
-        label = next(cell for cell in body[number] if cell is not None)
-        if is_total(label):
-            raise DataError(
-                f"Row {number} ({label!r}) sums up the others, and is no unit. Delete it."
-            )
+    _refuse_totals(body)
     if not body:
         raise DataError(f"There is no data under the column names in row {header}.")
     columns, index = {}, pd.Index(list(body), name="row")
@@ -115,7 +153,7 @@ def read_cells(
         columns[name] = pd.Series(cells, index, dtype=object)
     if is_damaged:
         _warn_of_damage(columns, header)
-    return columns, likely
+    return Cells(columns, sep, markup.counts_from_1904)
 
 
 def read_table(
@@ -130,9 +168,9 @@ def read_table(
     """Read a CSV, TSV or XLSX file as people save them.
 
     Title rows, empty rows and stray spaces are passed over. A column that holds only numbers
-    becomes numeric, and any other stays text. A merged label is repeated in each of its cells. A
-    number that is merged down rows is repeated too, and gets a ``DataWarning``, as does a cell with
-    a stray byte. Files may be up to 200 MB, and an XLSX may unpack to 500 MB.
+    becomes numeric; codes such as 007, and all else, stay text. A merged label is repeated in each
+    of its cells. A number that is merged down rows is repeated too, and gets a ``DataWarning``, as
+    does a cell with a stray byte. Files may be up to 200 MB, and an XLSX may unpack to 500 MB.
 
     Parameters
     ----------
@@ -152,5 +190,5 @@ def read_table(
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    cells, likely = read_cells(path, sheet, encoding, sep, header)
-    return pd.DataFrame(convert(cells, decimal, likely)).reset_index(drop=True).infer_objects()
+    cells = read_cells(path, sheet, encoding, sep, header)
+    return cells.table(decimal).reset_index(drop=True).infer_objects()

@@ -20,6 +20,12 @@ DAMAGED = "\ufffd"
 _FEW_STRAYS, _LINES_A_STRAY = 3, 100  # any more are another encoding, or no text at all
 _SEPARATORS = "\t;|,\u061b"
 _ARABIC_WORD = re.compile("[\u0621-\u0652]+")
+# As cp1250's ł ą Ł Ź ś ž, ń ă ő, ě ů ű, and ř ć ę come out.
+_OUT_OF_PLACE = re.compile(
+    r"[^\W\d]{2}[¹£¥¯¿¾¼]|(?<![mM])(?<=[^\W\d])³|[³¹£¥¯¾¼Ÿ][a-zóê]|\b[œŒ][b-df-hj-np-tv-z]"
+    r"|[ñÑ](?![aeiouáéíóúAEIOUÁÉÍÓÚ])|ã[b-df-hj-np-rt-z]|õ[a-df-z]"
+    r"|[ìòù][a-z]|û\b|ø[áíì]|[iI]æ\b|(?:cz|sz|[dbgk])ê[b-dgk]|zê"
+)
 
 
 def _code_page(content: bytes) -> str | None:
@@ -38,6 +44,12 @@ def _code_page(content: bytes) -> str | None:
     ):
         return "cp1256"
     return None
+
+
+def _reads_as_western(text: str) -> bool:
+    """Central European and Turkish letters decode too, as signs or as letters out of place."""
+    is_turkish = re.search("[ðþý]", text, re.I) and not re.search("[áíóúæ]", text, re.I)
+    return not (is_turkish or _OUT_OF_PLACE.search(text))
 
 
 def _are_few(strays: int, text: str) -> bool:
@@ -62,6 +74,8 @@ def _guess(content: bytes) -> tuple[str | None, bool]:
     if text is not None and len(re.findall("[^\0-\x7f]", text)) >= 2 * text.count(DAMAGED):
         return text, True  # most of its accents are UTF-8
     page = _code_page(content)
+    if page == "cp1252" and not _reads_as_western(content.decode(page)):
+        return None, False
     return (content.decode(page), False) if page else (text, True)
 
 
@@ -91,7 +105,8 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
     if text is None and b"\0" not in content:
         raise DataError(
             "The file is not UTF-8, and its code page is not clear. Pass encoding (--encoding), "
-            "such as cp1256 for Arabic, cp1252 for Western European or cp1251 for Cyrillic."
+            "such as cp1256 for Arabic, cp1252 for Western European, cp1250 for Central European, "
+            "cp1254 for Turkish or cp1251 for Cyrillic."
         )
     nuls = 0
     if text and "\0" in text:

@@ -12,8 +12,9 @@ from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
 from relmodels.common._text import listed
 from relmodels.data._columns import get_column
+from relmodels.data._status_words import is_gap
 from relmodels.records._log import Log, require_frame
-from relmodels.records._numbers import Column, is_gap, is_total, looks_like_number
+from relmodels.records._numbers import Column, is_total, looks_like_number
 from relmodels.records._periods import Run, is_period, readings, unlike_lengths
 
 _Reading: TypeAlias = Literal["mid-period", "whole-period"]

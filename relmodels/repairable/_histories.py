@@ -14,6 +14,7 @@ from relmodels.common._errors import DataError
 from relmodels.common._text import listed
 from relmodels.data._columns import as_numbers, as_sequence, is_number
 from relmodels.data._formula import Formula
+from relmodels.data._labels import label_index, number_labels
 from relmodels.data._per_row import source_of
 from relmodels.data._rows import Rows, read_rows
 from relmodels.repairable._system_values import spread_covariates, spread_over_systems
@@ -61,16 +62,16 @@ class Histories:
         """The system of each row as a position, and the labels: first those that have rows."""
         rows, mappings = self.rows, [x for x in (self.end, self.entry) if isinstance(x, Mapping)]
         named = dict.fromkeys(label for mapping in mappings for label in mapping)
-        stated = pd.Index(list(named), tupleize_cols=False)
+        stated = label_index(named)
         if "system" not in rows.columns:
             if len(stated) > 1 and len(rows):
                 raise DataError(
                     "end or entry names several systems. Pass system= to say whose each row is."
                 )
             return np.zeros(len(rows), dtype=int), stated if named else pd.Index([1])
-        owners, labels = _number_systems(pd.Series(rows.columns["system"]))
+        owners, labels = number_labels(rows.columns["system"])
         if named:
-            labels = labels.append(stated[~stated.isin(labels)])
+            labels = label_index(dict.fromkeys([*labels, *stated]))
         return owners, labels.rename(rows.names["system"])
 
     def refuse_systems(self, bad: Array, problem: str, advice: str) -> None:
@@ -112,18 +113,6 @@ class Histories:
             values = pd.Series([given.get(label, np.nan) for label in labels], labels)
             return as_numbers(values, name).astype(float)
         return np.full(len(labels), float(given) if is_number(given) else np.nan)
-
-
-def _number_systems(systems: pd.Series) -> tuple[Array, pd.Index]:
-    """Each row's place among the sorted labels. Hashing is most of a large fit's time, and a
-    system's rows usually lie together, so only the first row of each run is hashed.
-    """
-    values = systems.to_numpy()
-    if values.dtype.kind not in "iu" or not len(values):
-        return pd.factorize(systems, sort=True)
-    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
-    places, labels = pd.factorize(systems.iloc[starts], sort=True)
-    return np.repeat(places, np.diff(starts, append=len(values))), labels
 
 
 def read_histories(

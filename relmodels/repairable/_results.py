@@ -10,7 +10,7 @@ from relmodels.base._description import Description
 from relmodels.base._docstrings import explained
 from relmodels.base._model import Model
 from relmodels.base._prediction import Prediction
-from relmodels.base._results import Results
+from relmodels.base._results import Results, which_and_transform
 from relmodels.base._summary import HypothesisTest
 from relmodels.base._values import Curves, Layout, Values
 from relmodels.common._arguments import check_choice, check_fraction
@@ -109,6 +109,7 @@ class ProcessResults(Results, ProcessCurves):
         -------
         {prediction}
         """
+        which, transform = which_and_transform(which, transform)
         return self._get_prediction(exog, transform, which, which != "linear", t=t)
 
     def bounds(

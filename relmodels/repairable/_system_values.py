@@ -6,20 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relmodels.data._columns import PANDAS, Source, as_vector
+from relmodels.data._columns import PANDAS, Source
 from relmodels.data._formula import Formula
+from relmodels.data._labels import as_labels, line_up_labels
 
 
 def spread_over_systems(source: Source, system: Any, value: Any, argument: str) -> Any:
     """``value`` with each gap filled from another row of the same system, if one has it."""
     if value is None:
         return None
-    aligned = source.align(value, argument)
+    if argument == "groups":
+        aligned = line_up_labels(source, value, argument)
+    else:
+        aligned = source.align(value, argument)
     if aligned.ndim > 2 or not np.asarray(pd.isna(aligned) | np.ma.is_masked(aligned)).any():
         return value
     owners = np.zeros(source.size, dtype=int)
     if system is not None:
-        owners = pd.factorize(pd.Series(as_vector(source.align(system, "system"), "system")))[0]
+        owners = pd.factorize(as_labels(line_up_labels(source, system, "system")))[0]
     # The rows that name no system have nothing in common.
     owners = np.where(owners < 0, -1 - np.arange(source.size), owners)
     cells = aligned

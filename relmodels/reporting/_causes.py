@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import NoEstimateError, warn
+from relmodels.common._errors import NoEstimateError
 from relmodels.common._saving import Saved
-from relmodels.common._text import counted, listed, percent
+from relmodels.common._text import counted, label_text, listed, percent
+from relmodels.data._labels import spelling
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rows import Rows
-from relmodels.data._status_words import STATUS_WORDS, plain
+from relmodels.data._screening import warn_of_survivors_as_causes
+from relmodels.data._status_words import is_gap
 from relmodels.graphics._sketch import Sketch
 from relmodels.lifetime.causes._model import CompetingRisks
 from relmodels.lifetime.causes._problem import CausesProblem
@@ -20,15 +22,14 @@ from relmodels.lifetime.diagnostics._plots import span
 from relmodels.lifetime.likelihoods._existence import has_estimate
 from relmodels.lifetime.models._location_scale import Exponential, Weibull
 from relmodels.nonparametric._incidence import aalen_johansen
-from relmodels.records._numbers import is_gap
 from relmodels.reporting._findings import Findings, Picture, Table
-from relmodels.reporting._words import in_words, label_text, rough, rough_percent, rough_table
+from relmodels.reporting._words import in_words, rough, rough_percent, rough_table
 
 _RARE = 3  # with fewer failures a cause's shape is a guess
 _MOST_CAUSES = 6  # that are told apart in a picture, beside the pooled ones
 _BLANK = np.array(None)
 _UNRECORDED, _POOLED = "(not recorded)", "(rare causes)"
-_MAY_MEAN_RUNNING = {"0", "none", "false", *(x for x, failed in STATUS_WORDS.items() if not failed)}
+OR_A_STATUS = ", or give a status (--status)"
 
 
 def gaps_as_blanks(cells: Array, notes: list[str]) -> Array:
@@ -52,7 +53,7 @@ def tidy_causes(cells: Array, failed: Array | None, notes: list[str]) -> Array:
     texts = [" ".join(label_text(cell).split()) for cell in distinct]
     spellings: dict[str, list[int]] = {}
     for code in np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"):
-        spellings.setdefault(plain(texts[code]).replace(" ", ""), []).append(code)
+        spellings.setdefault(spelling(texts[code]), []).append(code)
     names = np.full(len(texts) + 1, None, dtype=object)  # a blank has the code -1
     for alike in spellings.values():
         names[alike] = texts[alike[0]]
@@ -60,12 +61,7 @@ def tidy_causes(cells: Array, failed: Array | None, notes: list[str]) -> Array:
         notes.append(f"Causes that differ only in case or spaces were merged: {in_words(merged)}.")
     if failed is not None:
         return np.where(failed & (codes < 0), _UNRECORDED, names[codes])
-    doubtful = [x for x in texts if len(x) > 1 or x == "0"]  # a lone letter is a fine label
-    if doubtful := [x for x in doubtful if x.casefold() in _MAY_MEAN_RUNNING]:
-        warn(
-            f"{listed(doubtful)} is taken as a cause of failure. If it marks a unit still running, "
-            "leave those cells empty, or give a status (--status)."
-        )
+    warn_of_survivors_as_causes(texts, OR_A_STATUS)
     return names[codes]
 
 

@@ -9,17 +9,18 @@ import pandas as pd
 
 from relmodels.common._errors import DataError
 from relmodels.common._text import counted, listed
+from relmodels.data._screening import warn_of_survivors_as_causes
 from relmodels.data._status_words import plain, says_running
 from relmodels.records._date_column import DateColumn
 from relmodels.records._dates import Unit, unit_length
 from relmodels.records._events import ages_from_events, watched_from
 from relmodels.records._lives import ages_from_dates
 from relmodels.records._log import Log
-from relmodels.records._numbers import convert, looks_like_number, require_numbers
+from relmodels.records._numbers import looks_like_number, require_numbers
 from relmodels.records._status import read_status
 from relmodels.records._tables import read_cells
 from relmodels.records._warranty import ages_from_warranty
-from relmodels.reporting._causes import gaps_as_blanks
+from relmodels.reporting._causes import OR_A_STATUS, gaps_as_blanks
 from relmodels.reporting._reading import may_be_status
 
 _NUMBERS = ("time", "upper", "entry", "count")
@@ -77,10 +78,10 @@ class LogFile:
         self.options = options
         self.notes: list[str] = []
         self._unit: Unit = options.unit or "days"
-        cells, likely = read_cells(
+        cells = read_cells(
             options.file, options.sheet, options.encoding, options.sep, options.header
         )
-        columns = list(cells)
+        columns = list(cells.columns)
         if all(getattr(options, flag) is None for flag in ("time", "end", "date", "shipped")):
             raise DataError(
                 "Name the column of ages with --time, the columns of dates with --start and --end, "
@@ -94,7 +95,7 @@ class LogFile:
             and (flag not in _COLUMNS_OR_DATES or _matches(name, columns))
         }
         numeric = [self._names[flag] for flag in _NUMBERS if flag in self._names]
-        self.data = pd.DataFrame(convert(cells, options.decimal, likely, set(numeric)))
+        self.data = cells.table(options.decimal, set(numeric))
         time = self._column("time")
         if time is not None and time.dtype.kind not in "biuf" and not np.isnan(_typical_date(time)):
             commands = _commands_for_dates(self.data, options.file, self._names["time"])
@@ -141,6 +142,8 @@ class LogFile:
             cause = pd.Series(cells, cause.index, object, cause.name)
         if status is None and cause is not None:
             status = cause.notna()
+            has_end = status & self._column("end").notna()
+            warn_of_survivors_as_causes(cause[has_end].unique(), OR_A_STATUS)
         dates = {
             x: self._column(x) if x in self._names else self._when(x) for x in _COLUMNS_OR_DATES
         }
@@ -187,7 +190,7 @@ class LogFile:
         dates = {flag: self._when(flag) for flag in ("start", "since", "date", "restored", "until")}
         given = {flag: value for flag, value in dates.items() if value is not None}
         log = Log(self.data)
-        times = log.dates(given, self.options.dayfirst)
+        times = log.dates(given, self.options.dayfirst).times
         start, since = (
             self._by_system(
                 pd.Series(np.broadcast_to(times[x], len(self.data)), self.data.index), f"--{x}"

@@ -8,14 +8,14 @@ import pandas as pd
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import NoEstimateError
-from relmodels.common._text import counted, percent, show
+from relmodels.common._text import counted, label_text, percent, show
 from relmodels.inference._limits import Level
 from relmodels.lifetime.models._biweibull import BiWeibull
 from relmodels.lifetime.models._limited_failure import LimitedFailure
 from relmodels.reporting._findings import POOR_FIT, Figures, Findings
 from relmodels.reporting._fit_check import Untestable, evidence_of_poor_fit
 from relmodels.reporting._lives import Lives, shown_bounds
-from relmodels.reporting._words import in_words, label_text, rough, rough_percent
+from relmodels.reporting._words import in_words, rough, rough_percent
 from relmodels.studies._ranking import CLOSE, ModelComparison
 
 _FEW_FAILURES = 10

@@ -1,8 +1,6 @@
 """A report's rows: read and checked once, then split into groups."""
 
-import warnings
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError, DataWarning, warn
+from relmodels.common._errors import DataError, warn
 from relmodels.common._text import counted
 from relmodels.data._columns import get_column
+from relmodels.data._labels import rows_by_label
 from relmodels.data._per_row import source_of
 from relmodels.data._rows import Rows, read_rows
 from relmodels.data._status_words import names_a_status, says_running
@@ -21,23 +20,11 @@ from relmodels.repairable._system_values import spread_over_systems
 _MOST_GROUPS = 200
 
 
-@contextmanager
-def doubts_noted(doubts: list[str]) -> Iterator[None]:
-    """Add the text of each warning about the data to ``doubts``, in place of raising it."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield
-    for each in caught:
-        if each.category not in (DataWarning, UserWarning):
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-        elif str(each.message) not in doubts:
-            doubts.append(str(each.message))
-
-
 def read_columns(data: pd.DataFrame, time: Any, **given: Any) -> Rows:
     """Each argument is a column's name, a Series or an array."""
     time, *values = (
-        x if x is None or np.ndim(x) else get_column(data, x) for x in (time, *given.values())
+        x if x is None or pd.api.types.is_list_like(x) or np.ndim(x) else get_column(data, x)
+        for x in (time, *given.values())
     )
     if not isinstance(time, pd.Series) and np.shape(time) == (len(data),):
         time = pd.Series(time, data.index)
@@ -96,13 +83,10 @@ def group_positions(rows: Rows) -> dict[Hashable, Array]:
     """The rows of each group that has units."""
     if "groups" not in rows.columns:
         return {"all": np.arange(len(rows))}
-    codes, labels = pd.factorize(pd.Series(rows.columns["groups"]), sort=True)
-    if len(labels) > _MOST_GROUPS:
+    groups = rows_by_label(rows.columns["groups"], rows.counts())
+    if len(groups) > _MOST_GROUPS:
         raise DataError(
-            f"{rows.names['groups']!r} has {len(labels)} groups, and a report takes "
+            f"{rows.names['groups']!r} has {len(groups)} groups, and a report takes "
             f"{_MOST_GROUPS}. Use fit_groups."
         )
-    parts = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-    counts = rows.counts()
-    groups = zip(labels, parts, strict=True)
-    return {label: part for label, part in groups if counts is None or counts[part].any()}
+    return groups

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, NoEstimateError, warn
-from relmodels.common._text import listed, percent, show
+from relmodels.common._text import label_text, listed, percent, show
 from relmodels.data._rows import Rows
 from relmodels.graphics._sketch import round_numbers
 from relmodels.repairable._availability import availability
@@ -21,7 +21,7 @@ from relmodels.reporting._findings import Findings
 from relmodels.reporting._reading import without
 from relmodels.reporting._repair_trend import add_trend
 from relmodels.reporting._repairs import MODEL_NAMES, Repairs, history_arguments
-from relmodels.reporting._words import in_words, label_text, rough, rough_percent, rough_pvalue
+from relmodels.reporting._words import in_words, rough, rough_percent, rough_pvalue
 
 _FEW_FAILURES = 10
 _FEWEST_EACH = 1.0  # failures expected of a typical system, for Pearson's test to hold

@@ -11,7 +11,7 @@ from relmodels.base._summary import HypothesisTest
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._saving import Saved
-from relmodels.common._text import percent, show, show_pvalue
+from relmodels.common._text import label_text, percent, show, show_pvalue
 from relmodels.data._rows import Rows
 from relmodels.graphics._sketch import Sketch, round_numbers
 from relmodels.repairable._mcf import MeanCumulativeFunction
@@ -19,7 +19,8 @@ from relmodels.repairable._mean_curve import RiskSets
 from relmodels.repairable._results import ProcessResults
 from relmodels.repairable._trend import trend_test
 from relmodels.reporting._findings import Details, Evidence, Picture, Table
-from relmodels.reporting._words import label_text, rough_table
+from relmodels.reporting._reading import without
+from relmodels.reporting._words import rough_table
 
 _MOST_SYSTEMS = 10  # in the table of those that fail most
 _BAND_POINTS = 300
@@ -30,14 +31,9 @@ MODEL_NAMES = {
 }
 
 
-def history_arguments(rows: Rows) -> tuple[pd.Series, dict[str, Any]]:
-    """The ages, and the other arguments of a process, a mean cumulative function or a test."""
-    columns: dict[str, pd.Series] = {
-        name: pd.Series(rows.columns[name], rows.index, name=rows.names[name])
-        for name in ("endog", "system", "status", "entry")
-        if name in rows.columns
-    }
-    return columns.pop("endog"), {**columns, "end": "last"}
+def history_arguments(rows: Rows) -> tuple[Rows, dict[str, Any]]:
+    """The rows, and the other arguments of a process, a mean cumulative function or a test."""
+    return without(rows, "groups", "gap", "downtime"), {"end": "last"}
 
 
 @dataclass

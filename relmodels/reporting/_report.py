@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 
 from relmodels.base._summary import ShowsSummary, Summary
 from relmodels.common._arguments import check_fraction, query_points
-from relmodels.common._errors import DataError
+from relmodels.common._errors import DataError, doubts_noted
 from relmodels.common._saving import Saved, write_whole
-from relmodels.common._text import counted, percent
+from relmodels.common._text import counted, label_text, percent
 from relmodels.data._frames import as_frame
+from relmodels.data._labels import label_index
 from relmodels.data._rounding import Rounded
 from relmodels.reporting._findings import POOR_FIT, Details, Findings, Picture, Table
 from relmodels.reporting._layout import TableFirstSummary, render_page
 from relmodels.reporting._life_log import LifeLog
 from relmodels.reporting._reading import (
-    doubts_noted,
     dropped_note,
     group_positions,
     read_columns,
@@ -29,7 +29,7 @@ from relmodels.reporting._reading import (
 )
 from relmodels.reporting._released import upgraded_state
 from relmodels.reporting._repair_log import RepairLog, repair_columns
-from relmodels.reporting._words import label_text, rough_table
+from relmodels.reporting._words import rough_table
 from relmodels.studies._parallel import run_tasks
 
 _Result = TypeVar("_Result")
@@ -119,7 +119,7 @@ class Report(Saved, ShowsSummary):
         )
 
     def _figures(self) -> pd.DataFrame:
-        labels = pd.Index([x.label for x in self._groups], name=self._by, tupleize_cols=False)
+        labels = label_index([x.label for x in self._groups], self._by)
         return pd.DataFrame([group.figures for group in self._groups], labels)
 
     def _comparison(self) -> Table | None:

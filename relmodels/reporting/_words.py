@@ -38,8 +38,3 @@ def in_words(names: Iterable[str], most: int = 8) -> str:
     if len(first) >= most:
         first, last = first[:most], f"{len(first) + 1 - most:,} more"
     return f"{', '.join(first)} and {last}" if first else last
-
-
-def label_text(label: object) -> str:
-    """A user's label in full, where ``show`` would round a number."""
-    return f"{label:.15g}" if isinstance(label, (float, np.floating)) else show(label)

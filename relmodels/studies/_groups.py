@@ -15,7 +15,8 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import listed
 from relmodels.data._columns import Source, get_column
-from relmodels.data._frames import as_frame
+from relmodels.data._frames import as_frame, without_arrow
+from relmodels.data._labels import as_labels, screen_labels
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rounding import Rounded, Rounding
 from relmodels.data._rows import read_rows
@@ -211,7 +212,11 @@ def fit_groups(
     rows = read_with_gaps(Source(len(data), data.index, data), given)
     lifetimes, rounding, unsound = sift_lifetimes(rows, rounded, resolution)
 
-    labels = pd.concat([get_column(data, key).reset_index(drop=True) for key in keys], axis=1)
+    labels = pd.concat(
+        [without_arrow(get_column(data, key)).reset_index(drop=True) for key in keys], axis=1
+    )
+    for _, column in labels.items():
+        screen_labels(as_labels(column), "Groups")
     codes = labels.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
     order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
     starts = np.cumsum(sizes) - sizes

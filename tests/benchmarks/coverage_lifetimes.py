@@ -320,6 +320,25 @@ def new_units(rng):
     return rng.binomial(500, WEIBULL.cdf(25)), row.lower, row.upper
 
 
+def weak_few(units, fraction, shape, age, horizon):
+    """The weak units have a scale of 10, and all are watched to one age."""
+
+    def one(rng):
+        life = 10 * rng.weibull(shape, rng.binomial(units, fraction))
+        seen = life[life <= age]
+        status, left = np.arange(len(seen) + 1) < len(seen), units - len(seen)
+        try:
+            fit = rm.LimitedFailure(
+                np.r_[seen, age], status=status, freq_weights=np.where(status, 1, left)
+            ).fit()
+        except rm.NoEstimateError:
+            return None
+        row = fit.forecast([age], horizon, freq_weights=left, alpha=0.1).iloc[0]
+        return ((life > age) & (life <= age + horizon)).sum(), row.lower, row.upper
+
+    return one
+
+
 def single_bound(model, truth, units, which, at, value, stop=np.inf):
     def one(rng):
         data = counted(truth(units, rng)[None], stop)[0]

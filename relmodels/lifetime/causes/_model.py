@@ -7,10 +7,13 @@ from relmodels.base._docstrings import explained
 from relmodels.base._estimator import CovKeywords, CovType, Optimiser
 from relmodels.base._fit import Fit
 from relmodels.base._model import Missing, Model, build
-from relmodels.common._errors import DataError, NoEstimateError, warn
+from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import listed
 from relmodels.data._formula import Formula
+from relmodels.data._frames import as_objects
+from relmodels.data._labels import screen_labels
 from relmodels.data._rows import Rows, read_rows
+from relmodels.data._screening import warn_of_survivors_as_causes
 from relmodels.distributions._limited import Limited
 from relmodels.lifetime._model import LifetimeModel, lifetime_class
 from relmodels.lifetime.causes._problem import CausesProblem, causes_in
@@ -25,19 +28,6 @@ _NOT_EXACT = (
 _REFUSED = {
     "status": "takes no status: leave the cause blank for a unit still running.",
     **dict.fromkeys(("upper", "rounded", "resolution"), _NOT_EXACT),
-}
-_NOT_A_CAUSE = {
-    "0",
-    "0.0",
-    "false",
-    "none",
-    "nan",
-    "n/a",
-    "na",
-    "-",
-    "censored",
-    "suspended",
-    "running",
 }
 
 
@@ -107,11 +97,8 @@ class CompetingRisks(Model):
             raise DataError("cause is needed: a label for each failure, blank for the others.")
         rows = read_rows(endog, exog, missing, cause=cause, entry=entry, freq_weights=freq_weights)
         self._set_up(rows, model, ())
-        if doubtful := [x for x in self._families if str(x).strip().lower() in _NOT_A_CAUSE]:
-            warn(
-                f"{listed(doubtful)} is taken as a cause of failure. If it marks a unit still "
-                "running, replace it with None."
-            )
+        warn_of_survivors_as_causes(self._families)
+        screen_labels(as_objects(self._families), "Causes")
 
     def _set_up(self, rows: Rows, model: Any, removed: Sequence[Any]) -> None:
         causes = [cause for cause in causes_in(rows) if cause not in removed]

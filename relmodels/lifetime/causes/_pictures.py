@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relmodels.common._arrays import Array
-from relmodels.common._text import show
+from relmodels.common._text import label_text, show
 from relmodels.graphics._chart import Chart
 from relmodels.inference._parameters import Design
 from relmodels.lifetime._fit import LifetimeFit
@@ -68,7 +68,10 @@ def _incidence(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure":
     )
     for series, cause in enumerate(problem.causes):
         chart.line(
-            ages, shares @ problem.family.incidence(series, ages, *linked), show(cause), series
+            ages,
+            shares @ problem.family.incidence(series, ages, *linked),
+            label_text(cause),
+            series,
         )
     if exog is None:
         times, observed = aalen_johansen(problem.data, problem.codes)

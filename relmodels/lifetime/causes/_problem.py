@@ -20,7 +20,7 @@ from relmodels.distributions._series import Series
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._joint import join_peaks
 from relmodels.inference._likelihood import Likelihood
-from relmodels.inference._limits import Bounds, Level, methods_by_side, name_methods
+from relmodels.inference._limits import Bounds, Level
 from relmodels.inference._parameters import Design, spans
 from relmodels.lifetime._fit import LifetimeFit
 from relmodels.lifetime._problem import LifetimeProblem
@@ -198,14 +198,10 @@ class CausesFit(LifetimeFit):
         if method == "wald" or self.settings.is_sandwich or not signs.any():
             return found
         rows, asked = np.flatnonzero(signs), [x for x in questions if x.which in _UNIT_OVER_CAUSE]
-        limits, methods = found.limits[:, rows], methods_by_side(found.method[rows])
         places = spans([len(part.family.parameters) for part in self.problem.parts])
         for part, place in zip(self.parts, places, strict=True):
             own = part.bounds([_about_parameters(x, place) for x in asked], level, method)
-            binds = signs[rows] * own.limits > signs[rows] * limits
-            limits = np.where(binds, own.limits, limits)
-            methods = np.where(binds, methods_by_side(own.method), methods)
-        found.limits[:, rows], found.method[rows] = limits, name_methods(methods, level.side)
+            found.take_in(rows, own, signs[rows], level.side)
         return found
 
 

@@ -17,6 +17,7 @@ from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
+from relmodels.data._labels import label_index
 from relmodels.distributions._series import Series
 from relmodels.inference._parameters import Design
 from relmodels.lifetime._curves import LifeCurves
@@ -121,7 +122,7 @@ class CauseCurves(LifeCurves):
         if not design.is_single:
             own = pd.RangeIndex(design.row_count) if design.index is None else design.index
             index = pd.MultiIndex.from_product([own.to_flat_index(), index]) if np.ndim(t) else own
-        return pd.DataFrame(np.transpose(columns), index, pd.Index(self.causes, name="cause"))
+        return pd.DataFrame(np.transpose(columns), index, label_index(self.causes, "cause"))
 
 
 class UnknownCause(KeyError, ValueError):

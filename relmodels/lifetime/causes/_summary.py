@@ -8,7 +8,7 @@ import pandas as pd
 
 from relmodels.base._description import Description, add_bounds, coefficients
 from relmodels.common._arrays import quietly
-from relmodels.common._text import listed, show
+from relmodels.common._text import label_text, listed, show
 from relmodels.distributions._series import Series
 from relmodels.lifetime._fit import LifetimeFit
 from relmodels.lifetime.diagnostics._coarse_grid import coarse_grid
@@ -39,7 +39,7 @@ def _ranking(fit: LifetimeFit, parts: Mapping[Any, LifetimeFit]) -> tuple[str, p
         )
         columns[key] = [float(family.incidence(x, last, *fit.params)) for x in range(len(parts))]
         columns["B10 life without it"] = [_b10_without(cause, parts) for cause in parts]
-    table = pd.DataFrame(columns, pd.Index(list(parts), dtype=object))
+    table = pd.DataFrame(columns, list(map(label_text, parts)))
     return caption, table.sort_values(key, ascending=False, kind="stable")
 
 
@@ -69,9 +69,9 @@ def describe(
         )
         sections = [effects, shared_parameters(part)]
         for section in sections:
-            section.caption = f"{show(cause)}: {part.problem.name} {section.caption.lower()}"
+            section.caption = f"{label_text(cause)}: {part.problem.name} {section.caption.lower()}"
         add_bounds(description, part, sections, alpha)
-        notes += [f"{show(cause)}: {note}" for note in below_zero(part) + part.notes()]
+        notes += [f"{label_text(cause)}: {note}" for note in below_zero(part) + part.notes()]
     if steps := [step for step in map(coarse_grid, parts.values()) if step is not None]:
         notes.append(
             f"Failure times lie on a grid of {show(min(steps))}. If they were rounded, that is "

@@ -19,7 +19,7 @@ from relmodels.lifetime._quantities import curve_quantities, life_quantities
 from relmodels.lifetime.likelihoods._existence import has_estimate
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import differentiate
-from relmodels.numerics._newton import Peak, maximise
+from relmodels.numerics._newton import Peak, maximise, tangents
 
 # Failures expected while nothing was seen to fail: with this many, the data is about two thirds
 # of the way from a test stopped at a failure to one stopped at a time. Chosen by simulation.
@@ -86,6 +86,46 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
         peak = maximise(self.evaluate, start)
         peak.converged = peak.is_strict(self.flattest)
         return peak
+
+    @cached_property
+    @quietly
+    def _edge(self) -> tuple[Array, Array]:
+        """Each sample's greatest log-likelihood with hardly a unit reaching its entry, and theta.
+
+        If every unit entered late, the data shows only the hazard after entry. That can stay
+        finite as the share that got so far tends to 0: for the Weibull it tends to c / t.
+        """
+        data = self.data
+        values, theta = np.full(len(data.time), -np.inf), np.zeros((len(data.time), self.size))
+        if (
+            data.entry is not None
+            and self.family.has_free_shape
+            and self.bases[0].constant is not None
+        ):
+            samples = np.flatnonzero(((data.entry > 0) | ~self.used).all(axis=1))
+            if samples.size and (found := self._maximise_near_edge(samples)):
+                values[samples], theta[samples] = found
+        return np.where(np.isfinite(values), values, -np.inf), theta
+
+    def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array] | None:
+        return None
+
+    def _maximise_across(self, normal: Array, start: Array, samples: Array) -> tuple[Array, Array]:
+        """The maximum and its theta, moving from ``start`` at right angles to ``normal``."""
+        peak = maximise(
+            lambda theta, active: self.evaluate(theta, samples[active]),
+            start,
+            plane=tangents(np.tile(normal, (len(samples), 1))),
+            tolerance=1e-10,
+            maxiter=30,
+        )
+        return peak.value, peak.theta
+
+    def value_at_edge(self) -> Any:
+        return self._edge[0]
+
+    def near_edges(self, top: Peak, score: float) -> list[Array]:
+        return list(self._edge[1][self.root_at_edge(top) < score])
 
     def cautions(self, llf: float) -> list[str]:
         """Reasons to doubt a fit that did converge."""

@@ -6,19 +6,17 @@ shape, and then the second derivatives: mean twice, mean and shape, shape twice.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from relmodels.common._arrays import Array, quietly
+from relmodels.common._arrays import Array
 from relmodels.distributions._gamma import LARGE_SHAPE, GammaFamily, log_survival
 from relmodels.inference._row_likelihood import pick
 from relmodels.inference._targets import Quantity
 from relmodels.lifetime.likelihoods._numeric import Chosen, NumericLikelihood
 from relmodels.numerics._calculus import log1mexp
-from relmodels.numerics._newton import Peak, maximise
 
 _SHAPE_STEP = 2e-4  # where a central difference's two errors, rounding and curvature, meet
 _NO_SHAPE = -25.0  # a log shape that is as good as the limit
@@ -120,35 +118,9 @@ class GammaLikelihood(NumericLikelihood):
     def _make_quantities(self) -> dict[str, Quantity]:
         return self._open_at_edge(super()._make_quantities(), "shape", "mttf")
 
-    @cached_property
-    @quietly
-    def _edge(self) -> tuple[Array, Array]:
-        """If every unit entered late, the shape can fall to 0 and leave a finite hazard.
-
-        This is each sample's log-likelihood there, and its theta.
-        """
-        data = self.data
-        values, theta = np.full(len(data.time), -np.inf), np.zeros((len(data.time), self.size))
-        if data.entry is None or self.has_covariates or not self._by_mean:
-            return values, theta
-        samples = np.flatnonzero(((data.entry > 0) | ~self.used).all(axis=1))
-        if samples.size:
-            log_scale = np.log(data.time[samples].max(axis=1))
-            start = self.to_theta(np.column_stack([log_scale, 0 * samples + _NO_SHAPE]), samples)
-            peak = maximise(
-                lambda theta, active: self.evaluate(theta, samples[active]),
-                start,
-                plane=np.tile([[1.0], [0.0]], (len(samples), 1, 1)),
-                tolerance=1e-10,
-                maxiter=30,
-            )
-            values[samples], theta[samples] = peak.value, peak.theta
-        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf), theta
-
-    def value_at_edge(self) -> Any:
-        return self._edge[0]
-
-    def ways_to_edge(self, top: Peak, score: float) -> list[Array]:
-        if not self.root_at_edge(top)[0] < score:
-            return []
-        return [self.to_theta(self.to_params(self._edge[1]) + np.array([[0, 0], [0, _NO_SHAPE]]))]
+    def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array]:
+        """The shape can fall to 0 and leave a finite hazard."""
+        basis, log_scale = self.bases[0], np.log(self.data.time[samples].max(axis=1))
+        coefficients = np.outer(log_scale, basis.to_coefficients @ basis.constant)
+        start = self.to_theta(np.column_stack([coefficients, 0 * samples + _NO_SHAPE]), samples)
+        return self._maximise_across(np.eye(self.size)[-1], start, samples)

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import special
 from scipy.special import chdtri
 
 from relmodels.common._arrays import Array, quietly
@@ -20,20 +22,26 @@ from relmodels.inference._corrections import (
     LocationScaleCorrection,
 )
 from relmodels.inference._targets import Quantity, RowTargets
+from relmodels.lifetime._quantities import limits_by_cdf
 from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
-from relmodels.numerics._calculus import STEP, solve_increasing
+from relmodels.numerics._calculus import STEP, with_complex_step
 from relmodels.numerics._newton import MAXITER, Peak, maximise
 
 _UNFAILED = np.array([0.02, 0.3, 2.0])  # starts: weak units still running, for each that failed
 _AT_ONE = 1e-6  # a log fraction this near 0 is at its wall
+_GONE = 650.0  # a cumulative hazard that is as good as infinite, while exp(-it) is still a float
 # Twice the gain over the plain fit that shows a levelling at 5%: on a boundary, p is halved.
 LEVELS_OFF = float(chdtri(1, 0.1))
 
 
 class LimitedLikelihood(NumericLikelihood):
-    """``plain`` makes the likelihood of the family in which every unit can fail."""
+    """``plain`` makes the likelihood of the family in which every unit can fail.
+
+    theta ends with the log of the fraction among the units that reach the first entry. That is
+    what the data measures: where few weak units get so far, the fraction at birth is all but 1.
+    """
 
     family: Limited
     takes_stacks = False
@@ -46,6 +54,7 @@ class LimitedLikelihood(NumericLikelihood):
         plain: Callable[[Family, Lifetimes, Sequence[Basis]], CensoredLikelihood],
     ) -> None:
         self._plain_for = partial(plain, family.base)
+        self._first_entry = 0.0 if data.entry is None else data.entry[data.informative].min()
         super().__init__(family, data, bases)
         self.box = np.tile([[-np.inf], [np.inf]], self.size)
         self.box[1, -1] = 0
@@ -71,6 +80,31 @@ class LimitedLikelihood(NumericLikelihood):
         low, high = base.to_axis(base.quantile(np.array([0.25, 0.75]), *first))
         return first[:1], np.array([min(high - low, 1.0) if base.stretches else high - low])
 
+    def _moved(self, way: int, linked: Sequence[Array]) -> list[Array]:
+        """The fraction at birth from that at the first entry (1), or the reverse (-1).
+
+        The odds of a sound unit are those at entry times the weak units' reliability there.
+        """
+        *weak, log_fraction = linked
+        if self._first_entry:
+            log_reached = partial(self.family.base.log_survival, self._first_entry)
+            change = way * with_complex_step(log_reached, weak)
+            odds = special.expm1(-log_fraction) * np.exp(change)
+            log_fraction = -special.log1p(odds)
+        return [*weak, log_fraction]
+
+    def linked(self, predictors: Sequence[Array], rows: Array, samples: Array) -> list[Array]:
+        return self._moved(1, super().linked(predictors, rows, samples))
+
+    def row_parameters(self, predictors: Sequence[Array], samples: Array) -> list[Array]:
+        return self._moved(1, super().row_parameters(predictors, samples))
+
+    def to_params(self, theta: Array, samples: Any = 0) -> Array:
+        return np.column_stack(self._moved(1, list(super().to_params(theta, samples).T)))
+
+    def to_theta(self, params: Array, samples: Any = 0) -> Array:
+        return super().to_theta(np.column_stack(self._moved(-1, list(params.T))), samples)
+
     def steps(self, predictors: Sequence[Array]) -> Sequence[Any]:
         unit = self.spread[0] if self.family.stretches else 1.0
         # Past a fraction of 1 the reliability would turn negative.
@@ -86,8 +120,28 @@ class LimitedLikelihood(NumericLikelihood):
         likelihood = self._plain_for(self.data, self.bases[:-1])
         return Maximum(likelihood, likelihood.climb_all())
 
-    def value_at_edge(self) -> Any:
+    @property
+    def _plain_value(self) -> Array:
         return np.nan_to_num(self._plain.peak.value, nan=-np.inf)
+
+    def root_at_plateau(self, top: Peak) -> Array:
+        plain = np.sqrt(2 * np.maximum(top.value - self._plain_value, 0))
+        return np.minimum(plain, self.root_at_edge(top))
+
+    def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array]:
+        """The fraction nears 1 as fast as the weak units die out before their entry.
+
+        What is left to vary is the shapes, and the log odds that a unit at entry is sound.
+        """
+
+        def params(*free: Array) -> list[Array]:
+            weak = self._dying_before_entry(self.family.base, _GONE, 0, *free[:-1])
+            return [*weak, -np.exp(free[-1] - _GONE)]
+
+        moves = np.array(list(product(np.arange(-8.0, 6, 0.5), np.arange(-24.0, 3, 1.5))))
+        trials = np.column_stack([self._starts[0, 1:-1] + moves[:, :1], moves[:, 1]])
+        value, theta = self._maximise_over(params, trials, 0)
+        return np.fmax(value, self._plain.likelihood.value_at_edge()), theta
 
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Peak:
         starts = self.start() if start is None else np.vstack([self.start(), start])
@@ -99,7 +153,7 @@ class LimitedLikelihood(NumericLikelihood):
             tolerance=1e-15,
         )
         proper = peak.is_strict(self.flattest) & (peak.theta[:, -1] < -_AT_ONE)
-        proper &= peak.value > self.value_at_edge()
+        proper &= peak.value > self._plain_value
         if proper.any():
             return peak[np.array([np.argmax(np.where(proper, peak.value, -np.inf))])]
         if maxiter < MAXITER and peak.iterations >= maxiter:
@@ -112,7 +166,7 @@ class LimitedLikelihood(NumericLikelihood):
 
     def notes(self, llf: float) -> list[str]:
         notes = ["Only a fraction can fail, so the mean and any quantile past it are infinite."]
-        if 2 * (llf - self.value_at_edge()[0]) < LEVELS_OFF:
+        if 2 * (llf - self._plain_value[0]) < LEVELS_OFF:
             notes.append(
                 "The failures do not clearly level off, so the data can hardly tell the fraction "
                 "from the scale: every unit may yet fail."
@@ -132,10 +186,31 @@ class LimitedLikelihood(NumericLikelihood):
             quantities["mttf"], own_limits=mean_limits, infinite_is_certain=True
         )
         if not age:
-            quantities["fraction"] = Quantity(
-                quantities["fraction"].link, lambda psi: np.exp(np.minimum(psi, 0)), at_edge=np.inf
-            )
+            fraction = Quantity(quantities["fraction"].link, lambda psi: np.exp(np.minimum(psi, 0)))
+            own_limits = partial(self._fraction_limits, fraction)
+            quantities["fraction"] = replace(fraction, own_limits=own_limits)
         return quantities
+
+    def _make_quantities(self) -> dict[str, Quantity]:
+        quantities = self._open_at_edge(super()._make_quantities(), "scale", "mu")
+        for name in ("reliability", "cdf"):  # the share of sound units underflows soon after
+            quantities[name] = replace(quantities[name], ceiling=np.log(-np.log(1e-12)))
+        return quantities
+
+    def _fraction_limits(
+        self,
+        fraction: Quantity,
+        targets: RowTargets,
+        maximum: Maximum,
+        critical: Array,
+        corrected: bool,
+    ) -> Array:
+        """The upper one is 1 wherever the plain family is plausible."""
+        limits = np.full(len(critical), np.inf)
+        todo = np.flatnonzero(critical <= self.root_at_plateau(maximum.peak))
+        points = RowTargets.of(self, fraction, 0 * todo, 0)
+        limits[todo] = maximum.limits_at(points, critical[todo], corrected)
+        return limits
 
     def _quantile_limits(
         self,
@@ -150,27 +225,19 @@ class LimitedLikelihood(NumericLikelihood):
 
         A quantile leaps to infinity at the fraction that can fail, so no climb can follow it.
         """
+        limits = np.where(targets.at > 0, np.inf, -np.inf)
+        ever = RowTargets.of(self, cdf, targets.samples, np.inf)
         goal = np.log(-np.log1p(-targets.at))
-
-        def excess(ages: Array, active: Array) -> Array:
-            points = RowTargets.of(self, cdf, 0 * active, np.maximum(ages, 0))
-            return maximum.limits_at(points, -critical[active], corrected) - goal[active]
-
-        limits, everyone = np.where(targets.at > 0, np.inf, -np.inf), np.arange(len(goal))
-        todo = np.flatnonzero(~(excess(0 * goal + np.inf, everyone) <= 0) & np.isfinite(goal))
+        todo = ~(maximum.limits_at(ever, -critical, corrected) <= goal) & np.isfinite(goal)
         fitted = self.to_params(maximum.peak.theta)[0]
         share = np.minimum(targets.at[todo] / np.exp(fitted[-1]), 0.9)
         guess = self.family.to_axis(self.family.base.quantile(share, *fitted[:-1]))
-        unit = self.spread[0]
+        unit = self.spread[0] + 0 * guess
         if not self.family.stretches and quantile.inverse is np.exp:  # a further life, on its log
-            guess, unit = np.log(unit) + 0 * guess, 1.0
-        moves = solve_increasing(
-            lambda x, active: excess(quantile.inverse(guess[active] + unit * x), todo[active]),
-            np.zeros(len(todo)),
-            reach=300,
-            tolerance=1e-6,
+            guess, unit = np.log(unit), 1 + 0 * unit
+        limits[todo] = limits_by_cdf(
+            cdf, guess, unit, targets[todo], maximum, critical[todo], corrected
         )
-        limits[todo] = guess + unit * moves
         return limits
 
     def _mean_limits(

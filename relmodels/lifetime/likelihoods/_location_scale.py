@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from relmodels.common._arrays import Array, quietly
+from relmodels.common._arrays import Array
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._location_scale import LocationScale
 from relmodels.distributions._standard import Logistic, SmallestExtreme, Standard
@@ -32,6 +32,7 @@ from relmodels.numerics._newton import Derivatives, Peak
 
 _NO_SPREAD = 1e-13  # on the axis: ages that differ by no more are one age
 _NARROW = 1e-5  # in z: over a shorter interval the midpoint rule beats a difference of tails
+_HAZARD_AT_EDGE = 1e3  # cumulative: the log-likelihood is then within about 1e-3 of its limit
 _SHORT = 5000  # rows: up to here a fit's time goes on calling NumPy, not on the sums
 
 
@@ -141,30 +142,15 @@ class LocationScaleLikelihood(CensoredLikelihood):
             return None
         return limits_between(targets, exact_limits(self.family, self.data, tail))
 
-    @quietly
-    def value_at_edge(self) -> Any:
-        """If every unit entered late, the scale can fall to 0 while the hazard tends to c / t."""
-        if (
-            self._entry is None
-            or self.has_covariates
-            or self._lower is not None
-            or not self._is_free
-        ):
-            return -np.inf
-        rate = self._hazard_at_edge() / self.spread
-        return self.failures * (np.log(rate) - 1 - self.centre * self.family.stretches)
-
-    def _hazard_at_edge(self) -> Array:
-        """Failures over the time watched, on the scale of y."""
-        watched = np.where(self.used, self.data.counts * (self._y - self._entry), 0)
-        return self.failures / watched.sum(axis=1)
-
-    def ways_to_edge(self, top: Peak, score: float) -> list[Array]:
-        if not self.root_at_edge(top)[0] < score:
-            return []
-        standard = self.family.standard
-        z = standard.at_hazard(np.array([1e3, 1e6]))
-        return [np.column_stack([-z, self._hazard_at_edge() / np.exp(standard.log_hazard(z))])]
+    def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array]:
+        """With z held far out, start where the hazard on y is failures over time watched."""
+        standard, constant = self.family.standard, self.bases[0].constant
+        assert constant is not None
+        z = standard.at_hazard(np.array(_HAZARD_AT_EDGE))
+        watched = np.where(self.used, self.data.counts * (self._y - self._entry), 0).sum(axis=1)
+        a = (self.failures / watched)[samples] / np.exp(standard.log_hazard(z))
+        start = np.column_stack([np.tile(-z * constant, (len(a), 1)), a])
+        return self._maximise_across(np.r_[constant, 0], start, samples)
 
     def evaluate(self, theta: Array, samples: Array) -> Derivatives:
         if not self._is_plain_weibull:

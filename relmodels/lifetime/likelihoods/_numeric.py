@@ -1,6 +1,7 @@
 """The likelihood of any family, from its log density and log survival alone."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,15 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._location_scale import WeibullFamily
 from relmodels.inference._row_likelihood import pick
+from relmodels.inference._targets import Quantity
 from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._location_scale import LocationScaleLikelihood
 from relmodels.numerics._basis import INTERCEPT, Basis
 from relmodels.numerics._blocks import blocks
 from relmodels.numerics._calculus import STEP, differentiate, log1mexp
+from relmodels.numerics._newton import Derivatives, maximise
+
+_FEW = 10.0  # a cumulative hazard that hardly a unit survives, and any family can compute
 
 
 class WeibullFit(NamedTuple):
@@ -147,6 +152,47 @@ class NumericLikelihood(CensoredLikelihood):
                 levels *= pick(self.weights, samples[part], rows)
             total[part] += levels.sum(axis=1)
         return total
+
+    def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array] | None:
+        if self.has_covariates or not self.family.stretches:
+            return None
+        trials = np.outer(np.arange(-14.0, 6), np.ones(self.size - 1))
+        found = [
+            self._maximise_over(partial(self._dying_before_entry, self.family, _FEW, x), trials, x)
+            for x in samples
+        ]
+        return np.hstack([value for value, _ in found]), np.vstack([theta for _, theta in found])
+
+    def _dying_before_entry(
+        self, family: Family, cumulative_hazard: float, sample: int, *shapes: Array
+    ) -> list[Array]:
+        """The parameters with these shapes that have this hazard behind the first entry."""
+        assert self.data.entry is not None
+        first_entry = self.data.entry[sample, self.used[sample]].min()
+        reached = family.age_at(cumulative_hazard, 0.0, *shapes)
+        return [family.to_axis(first_entry) - family.to_axis(reached), *shapes]
+
+    def _maximise_over(
+        self, params: Callable[..., list[Array]], trials: Array, sample: int
+    ) -> tuple[Array, Array]:
+        """The greatest value at ``params(*free)``, from the best row of ``trials``; and theta."""
+
+        def theta(*free: Array) -> Array:
+            return self.to_theta(np.column_stack(params(*map(np.ravel, free))), sample)
+
+        def value(*free: Array) -> Array:
+            return self.values(theta(*free), np.full(free[0].size, sample)).reshape(free[0].shape)
+
+        def objective(free: Array, active: Array) -> Derivatives:
+            found = differentiate(value, list(free.T), [0.01] * free.shape[1], second=True)
+            return found[0], found[1].T, found[2].T
+
+        start = trials[[np.nan_to_num(value(*trials.T), nan=-np.inf).argmax()]]
+        peak = maximise(objective, start, tolerance=1e-6, maxiter=30)
+        return peak.value, theta(*peak.theta.T)
+
+    def _make_quantities(self) -> dict[str, Quantity]:
+        return self._open_at_edge(super()._make_quantities())
 
     def _trial_shapes(self) -> Array:
         """Linked values of the parameters after the first: (parameters, samples, trials)."""

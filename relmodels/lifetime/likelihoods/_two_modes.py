@@ -26,6 +26,12 @@ _STARTS = [
     (0.4, 3, 0.25),
     (0.9, 12, 0.7),
 ]
+_BOTH_STEEP = [
+    (1.3, 3, 0.7),
+    (1.2, 12, 0.9),
+    (2, 6, 0.3),
+]  # no fit starts here, but a bound may end
+_ONE_RIDGE = 100  # failures: with fewer, either mode may take up a change in the curve
 _CLEAR = 1e-6  # of a wall, or of the single Weibull's log-likelihood
 
 
@@ -66,7 +72,8 @@ class TwoModeLikelihood(NumericLikelihood):
         return [4 * STEP] * 4 + [STEP / 2] * self.family.shifted
 
     def _make_quantities(self) -> dict[str, Quantity]:
-        quantities, unit = super()._make_quantities(), self.latest
+        quantities = self._open_at_edge(super()._make_quantities(), "mttf", "shape1", "scale1")
+        unit = self.latest
         if self.family.shifted:
             quantities["location"] = Quantity(
                 lambda at, *linked: linked[-1] / unit, lambda share: unit * np.maximum(share, 0)
@@ -74,6 +81,9 @@ class TwoModeLikelihood(NumericLikelihood):
         return quantities
 
     def start(self) -> Array:
+        return self._starts(_STARTS)
+
+    def _starts(self, patterns: Sequence[tuple[float, float, float]]) -> Array:
         data, starts = self.data[0], []
         ages = np.where(data.failed, data.failed_by, data.time) / self.latest
         counts = data.counts * data.informative
@@ -82,7 +92,7 @@ class TwoModeLikelihood(NumericLikelihood):
             exposure = counts @ (np.maximum(ages - begins, 0) / (1 - begins)) ** shape
             return [np.log(share * data.failures / exposure), np.log(shape)]
 
-        for first, second, share in _STARTS:
+        for first, second, share in patterns:
             early, late = first * self.weibull.shape[0], second * self.weibull.shape[0]
             if not self.family.shifted:
                 starts.append(mode(early, share) + mode(late, 1 - share))
@@ -93,6 +103,11 @@ class TwoModeLikelihood(NumericLikelihood):
                     [*mode(early, share), *mode(shape, 1 - share, begins), -np.log1p(-begins)]
                 )
         return np.clip(np.array(starts), self.box[0], self.box[1])
+
+    def rival_starts(self) -> Array:
+        if self.failures[0] >= _ONE_RIDGE:
+            return super().rival_starts()
+        return self._starts(_STARTS + _BOTH_STEEP)
 
     def best_summit(self, starts: Array, maxiter: int) -> Peak | None:
         """The highest maximum that has two real modes, if the starts lead to any."""
@@ -115,6 +130,21 @@ class TwoModeLikelihood(NumericLikelihood):
             return None
         best = theta[[np.argmax(np.where(proper, peak.value, -np.inf))]]
         return maximise(self.evaluate, best, tolerance=1e-14)
+
+    def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array]:
+        """The first mode's shape falls to 0, and its hazard tends to c / t."""
+        starts, box = self.start(), self.box.copy()
+        box[1, 1] = box[0, 1]
+        starts[:, 0] += starts[:, 1] - box[0, 1]
+        peak = maximise(
+            lambda theta, active: self.evaluate(theta, 0 * active),
+            np.clip(starts, *box),
+            box=box,
+            maxiter=40,
+            tolerance=1e-8,
+        )
+        best = [np.nan_to_num(peak.value, nan=-np.inf).argmax()]
+        return peak.value[best], peak.theta[best]
 
     def _failures_by_mode(self, params: Array) -> Array:
         """How many of the failures each fit puts down to each mode."""
