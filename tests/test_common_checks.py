@@ -163,6 +163,14 @@ def test_each_method_answers_or_refuses_as_listed(cell, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+@each(where=lambda cell: cell.is_richest)
+def test_numpys_error_settings_change_nothing(cell):
+    with np.errstate(all="raise"):
+        fit = cell.listed.fitted(cell.sample)
+        summary = str(fit.summary()) if hasattr(fit, "summary") else None
+    assert summary is None or summary == str(cell.fit.summary())
+
+
 @each(where=lambda cell: "counts" in cell.kind)
 def test_counted_rows_equal_repeated_rows(cell):
     repeated = cell.listed.fitted(cell.sample.repeated())

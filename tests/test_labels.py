@@ -220,6 +220,7 @@ def test_one_vocabulary_serves_status_and_cause(word, tmp_path, capsys):
         with pytest.warns(rm.DataWarning, match=f"'{word}' is taken as a cause"):
             call()
     assert rm.ages_from_dates(frame, "start", "end", status="state").failed.sum() == 6
+    assert rm.report(frame, "t", status="state").table.failures.iloc[0] == 6
     for layout in (["--time", "t"], ["--start", "start", "--end", "end"]):
         main([str(path), *layout, "--cause", "why"])
         assert "is taken as a cause" in capsys.readouterr().err

@@ -1,6 +1,7 @@
 """What can be bounded for any life distribution, each on its working scale."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,7 @@ def limits_by_cdf(
     ``guess`` is where to start, and ``unit`` a step, on the quantile's working scale.
     """
     goal = np.log(-np.log1p(-targets.at))
+    cdf = replace(cdf, ceiling=goal.max(initial=-np.inf) + 2)  # beyond, only the side matters
 
     def excess(x: Array, active: Array) -> Array:
         own = targets[active]

@@ -192,6 +192,7 @@ class ProductLimit:
         ages = first_age(self.time, self.reliability, fractions)
         return np.where(fractions == 0, 0, np.where(np.isinf(ages), np.nan, ages))
 
+    @quietly
     def band(self, tail: float, method: Method, variance: Variance) -> tuple[Array, Array]:
         """The ages at which a limit changes, and the limits from each of them on."""
         # They change at failures, and just after the suspensions that the lower limit counts.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_string_dtype
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
@@ -14,7 +15,9 @@ from relmodels.data._columns import get_column
 from relmodels.data._labels import rows_by_label
 from relmodels.data._per_row import source_of
 from relmodels.data._rows import Rows, read_rows
+from relmodels.data._screening import HOW_TO_CODE_STATUS
 from relmodels.data._status_words import names_a_status, says_running
+from relmodels.records._status import read_status
 from relmodels.repairable._system_values import spread_over_systems
 
 _MOST_GROUPS = 200
@@ -29,6 +32,9 @@ def read_columns(data: pd.DataFrame, time: Any, **given: Any) -> Rows:
     if not isinstance(time, pd.Series) and np.shape(time) == (len(data),):
         time = pd.Series(time, data.index)
     columns = dict(zip(given, values, strict=True))
+    if isinstance(status := columns["status"], pd.Series) and is_string_dtype(status.dropna()):
+        said = read_status(status, None, HOW_TO_CODE_STATUS)
+        columns["status"] = said.rename("status") if says_running(str(status.name)) else said
     if "system" in columns:
         source = source_of(time, values)
         for name in ("entry", "groups"):

@@ -238,8 +238,8 @@ def report(
     time : column
         Each unit's age at failure, or its present age if it is still running.
     status : column, optional
-        1 or True for a failure, 0 or False for a unit still running. By default every row is a
-        failure, or with ``cause`` every row that has one.
+        1 or True for a failure, 0 or False for a unit still running; or words, such as "failed" and
+        "censored". By default every row is a failure, or with ``cause`` every row that has one.
     upper : column, optional
         Instead of ``status``, for inspections: the unit failed after its time, and by this one.
         Blank for a unit still running.

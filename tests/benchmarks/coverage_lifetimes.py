@@ -1,6 +1,7 @@
 """How often the other default bounds on lives cover the truth, each side separately.
 
-    python tests/benchmarks/coverage_lifetimes.py [N] [stacked ranking months forecasts single]
+    python tests/benchmarks/coverage_lifetimes.py [N] [stacked ranking months forecasts single
+    causes irregular]
 
 Where it can, a design is solved as one stack, by the code that single fits use (test_coverage.py
 checks that they agree). A sample that has no estimate is left out.
@@ -8,7 +9,6 @@ checks that they agree). A sample that has no estimate is left out.
 
 import sys
 import warnings
-from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -126,25 +126,23 @@ def ratio(draw):
     return WEIBULL.ppf(0.1) / other.ppf(0.1), limits(maximum, B10_RATIO, 0.1)
 
 
-def two_causes(draw, shapes, units):
-    truth = rm.BiWeibull.from_params(shape1=shapes[0], scale1=150, shape2=shapes[1], scale2=110)
-    first, second = (
-        draw(stats.weibull_min(k, scale=s), units) for k, s in zip(shapes, (150, 110), strict=True)
+def two_causes(shapes, scales, units, seen):
+    truth = rm.BiWeibull.from_params(
+        shape1=shapes[0], scale1=scales[0], shape2=shapes[1], scale2=scales[1]
     )
-    data = to_failure(np.minimum(first, second), 10)
-    causes = (
-        replace(data, exact=data.exact & is_it) for is_it in (first < second, first >= second)
-    )
-    return truth.quantile(0.1), limits(joined(*causes), SERIES["quantile"], 0.1)
 
+    def one(rng):
+        lives = np.array(scales) * rng.weibull(shapes, (units, 2))
+        data = seen(lives.min(axis=1)[None], rng)[0]
+        cause = np.where(data.exact, lives.argmin(axis=1) + 1, None)
+        try:
+            fit = rm.CompetingRisks(data.time, cause=cause).fit()
+        except rm.NoEstimateError:
+            return None
+        row = fit.bounds("quantile", 0.1, alpha=0.1).iloc[0]
+        return (truth.quantile(0.1), row.lower, row.upper) if len(fit.causes) == 2 else None
 
-def two_causes_in_the_field(draw):
-    truths = stats.weibull_min(0.9, scale=500), stats.weibull_min(2.5, scale=190)
-    first, second = (draw(truth, 40) for truth in truths)
-    data = stopped(np.minimum(first, second), draw(stats.uniform(20, 120), 40))
-    causes = (replace(data, exact=data.exact & x) for x in (first < second, first >= second))
-    truth = rm.BiWeibull.from_params(shape1=0.9, scale1=500, shape2=2.5, scale2=190)
-    return truth.quantile(0.1), limits(joined(*causes), SERIES["quantile"], 0.1)
+    return one
 
 
 def months(draw):
@@ -190,15 +188,10 @@ STACKED = {
     ),
     "Two parts in series; 6 and about 7 failures": series,
     "The ratio of two B10 lives; 8 and 7 failures": ratio,
-    "A unit's B10; two causes, 20 units to the 10th failure": lambda draw: two_causes(
-        draw, (1, 3), 20
-    ),
-    "A unit's B10; two like causes, 10 units": lambda draw: two_causes(draw, (1.5, 2.5), 10),
     "A coefficient of the shape; two vendors, 10 units each": lambda draw: shape_covariate(
         draw, False
     ),
     "B10 with a shape for each vendor; 10 units each": lambda draw: shape_covariate(draw, True),
-    "A unit's B10; two causes, 40 units in the field, 10 failures": two_causes_in_the_field,
     "Weibull mean life; 7 units": lambda draw: (
         WEIBULL.mean(),
         own(rm.Weibull, complete(draw(WEIBULL, 7)), "mttf", 0),
@@ -362,14 +355,17 @@ def kaplan_meier(units):
     return one
 
 
-SHIFTED = stats.weibull_min(2.5, 50, 100)
-BATHTUB = rm.BiWeibull.from_params(shape1=0.7, scale1=400, shape2=5, scale2=100)
 FORECASTS = {
     "3,000 units to a date, 3 failures expected": fleet_to_a_date(3, 2),
     "The same, 5 expected": fleet_to_a_date(5, 2),
     "The same, 10 expected": fleet_to_a_date(10, 2),
     "12 cohorts of 250 with shape 0.8, 8 expected": fleet_to_a_date(8, 0.8, staggered=True),
     "500 new units, from 20 tested to the 6th failure": new_units,
+    "`LimitedFailure`: 2,000 units, 2% weak, of which 84% have failed": weak_few(
+        2000, 0.02, 1.5, 15, 15
+    ),
+    "The same: 5,000 units, 1% weak with shape 1, 75% failed": weak_few(5000, 0.01, 1, 14, 40),
+    "The same: 800 units, 15% weak with shape 2.5, 90% failed": weak_few(800, 0.15, 2.5, 14, 6),
 }
 SINGLE = {
     **{f"Kaplan-Meier's default at R = 0.8; {n} units": kaplan_meier(n) for n in (10, 20, 50)},
@@ -382,23 +378,52 @@ SINGLE = {
         0.015,
         stop=400,
     ),
-    "`Weibull3`'s B1; 50 units": single_bound(
-        rm.Weibull3,
-        lambda n, rng: SHIFTED.rvs(n, random_state=rng),
-        50,
-        "quantile",
-        0.01,
-        SHIFTED.ppf(0.01),
+}
+CAUSES = {
+    "A unit's B10; two causes, 20 units to the 10th failure": two_causes(
+        (1, 3), (150, 110), 20, lambda life, rng: to_failure(life, 10)
     ),
-    "`BiWeibull`'s B10; 60 units": single_bound(
-        rm.BiWeibull,
-        lambda n, rng: np.minimum(400 * rng.weibull(0.7, n), 100 * rng.weibull(5, n)),
-        60,
-        "quantile",
-        0.1,
-        BATHTUB.quantile(0.1),
+    "A unit's B10; two like causes, 10 units": two_causes(
+        (1.5, 2.5), (150, 110), 10, lambda life, rng: complete(life)
+    ),
+    "A unit's B10; two causes, 40 units in the field, 10 failures": two_causes(
+        (0.9, 2.5), (500, 190), 40, lambda life, rng: stopped(life, rng.uniform(20, 140, 40))
     ),
 }
+# The truth, the units and the share censored. None was used to choose the widening.
+IRREGULAR = [
+    (rm.Weibull3, {"shape": 2.2, "scale": 100, "location": 80}, 20, 0),
+    (rm.Weibull3, {"shape": 1.6, "scale": 100, "location": 40}, 70, 0.25),
+    (rm.Weibull3, {"shape": 3.2, "scale": 100, "location": 60}, 150, 0),
+    (rm.BiWeibull, {"shape1": 0.8, "scale1": 300, "shape2": 4.5, "scale2": 100}, 40, 0),
+    (rm.BiWeibull, {"shape1": 0.6, "scale1": 900, "shape2": 6, "scale2": 100}, 160, 0.25),
+]
+
+
+def irregular(count):
+    """A quarter as many samples, since each is slow. Beside the width is the profile's."""
+    print("\n| Design | B1 | B10 | Median | Shape | B10's lower bound over the truth (profile's) |")
+    for seed, (model, params, units, censored) in enumerate(IRREGULAR, 600):
+        rng, truth, rows, plain = np.random.default_rng(seed), model.from_params(**params), [], []
+        shape, fractions = "shape" if "shape" in params else "shape2", [0.01, 0.1, 0.5]
+        while len(rows) < count // 4:
+            data = stopped(truth.quantile(rng.random(units)), truth.quantile(1 - censored))
+            try:
+                fit = model(data.time, status=data.exact).fit()
+            except rm.NoEstimateError:
+                continue
+            tables = fit.bounds("quantile", fractions, alpha=0.1), fit.bounds(shape, alpha=0.1)
+            rows.append(np.vstack([table[["lower", "upper"]] for table in tables]))
+            profile = fit.bounds("quantile", 0.1, side="lower", method="profile")
+            plain.append(profile.lower.iloc[0])
+        values, found = [*truth.quantile(fractions), params[shape]], np.transpose(rows, (1, 2, 0))
+        cells = [
+            "{:.1f} / {:.1f}".format(*100 * np.array(covered(*x)))
+            for x in zip(values, found, strict=True)
+        ]
+        widths = np.median([found[1, 0], plain], axis=1) / values[1]
+        design = f"{truth!r}, {units} units, {censored:.0%} censored"
+        print("|", " | ".join([design, *cells, "{:.2f} ({:.2f})".format(*widths)]), "|", flush=True)
 
 
 def one_by_one(designs, count, first_seed):
@@ -420,6 +445,8 @@ if __name__ == "__main__":
         "months": ranking_of_months,
         "forecasts": lambda count: one_by_one(FORECASTS, count, 300),
         "single": lambda count: one_by_one(SINGLE, count, 400),
+        "causes": lambda count: one_by_one(CAUSES, count, 500),
+        "irregular": irregular,
     }
     with np.errstate(all="ignore"):
         for part in [x for x in sys.argv[1:] if x in parts] or parts:
