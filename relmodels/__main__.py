@@ -64,12 +64,13 @@ def _for_the_shell(message: str) -> str:
     return " ".join(message.replace(HOW_TO_CODE_STATUS, "Write 0 in those cells.").split())
 
 
-def _file_report(options: argparse.Namespace) -> Report:
+def _file_report(options: argparse.Namespace, said: list[str]) -> Report:
+    """``said`` gets the warnings of the report itself, some of which it holds as notes."""
     doubts: list[str] = []
     with _progress("reading the file"), doubts_noted(doubts):
         file = LogFile(options)
         arguments = file.arguments()
-    with _progress("fitting"), doubts_noted([]):  # the report has its own in its warnings
+    with _progress("fitting"), doubts_noted(said):
         found = report(**arguments, at=options.at)
     found.notes[:0] = file.notes
     found.warnings = [_for_the_shell(doubt) for doubt in doubts + found.warnings]
@@ -78,12 +79,13 @@ def _file_report(options: argparse.Namespace) -> Report:
 
 def _run(options: argparse.Namespace) -> str:
     _check_outputs(options)
+    said: list[str] = []
     if options.file is None:
         with _progress("fitting"):
             found = babylon_report(options.at)
             output = [str(found.__findings__()), str(babylon_comparison())]
     else:
-        found = _file_report(options)
+        found = _file_report(options, said)
         with _progress("finding bounds"):
             output = [str(found.summary())]
     if options.html:
@@ -93,7 +95,7 @@ def _run(options: argparse.Namespace) -> str:
     if options.csv:
         write_whole(options.csv, _as_csv(found.table))
         output.append(f"The table is in {options.csv}")
-    for doubt in found.warnings:
+    for doubt in dict.fromkeys([*found.warnings, *map(_for_the_shell, said)]):
         print("relmodels: warning:", doubt, file=sys.stderr)
     return "\n\n".join(output)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from patsy import Treatment
 from scipy import stats
 
 import relmodels as rm
@@ -84,6 +85,23 @@ def build_beyond_format_1():
         "prediction": rm.Weibull(fans.hours, status=fans.failed).fit().get_prediction(),
         "report of causes": rm.report(pumps, "age", cause="cause", by="site", at=[2]),
         "report of repairs": rm.report(ages, "day", status="failed", system="machine"),
+    }
+
+
+def build_beyond_format_2():
+    tyres = rm.datasets.load("babylon_tyres").assign(x=np.linspace(1, 2, 100))
+    tyres["machine"] = pd.Categorical(tyres.machine, ["M3", "M1", "M2"])
+    names = {"base": Treatment("M1")}
+    fit = rm.Weibull.from_formula(
+        "hours ~ x + C(machine, base)", tyres, tyres.index % 9 > 0, eval_env=names
+    )
+    fit.exog_names[0] = "constant"
+    clusters = {"groups": np.arange(100) % 7, "df_correction": False}
+    fit = fit.fit(cov_type="cluster", cov_kwds=clusters, use_t=True)
+    return {
+        "contrast": fit,
+        "prediction with t": fit.get_prediction(),
+        "ordered groups": rm.KaplanMeier.from_formula("hours ~ machine", tyres),
     }
 
 

@@ -119,6 +119,11 @@ def test_versions_and_codes_stay_text(read, workbook, codes):
     assert list(rm.read_table(workbook([["x", "t"], *([x, 1] for x in codes)])).x) == codes
 
 
+def test_a_version_typed_as_text_among_numbers(workbook):
+    path = workbook([["u", "t"], [1.1, 5], ["1.10", 6], [1.2, 7]])
+    assert list(rm.read_table(path).u) == ["1.1", "1.10", "1.2"]
+
+
 def test_measurements_typed_unevenly_are_numbers(read):
     hours = ["12.5", "12.50", "130", "44.25", "7.1", "1e3"]
     assert list(read({"hours per part": hours})["hours per part"]) == list(map(float, hours))
@@ -145,7 +150,7 @@ def test_a_declared_row_of_totals_is_no_unit(workbook):
 def test_total_may_be_a_brand(read):
     brands = ["Shell", "Total", "Mobil", "Total", "Total"]
     assert list(read({"oil": brands, "t": [510, 640, 380, 900, 450], "failed": 1}).oil) == brands
-    for label in ("Total", "Gesamt"):
+    for label in ("Total", "Gesamt", "Fleet total", "Total (3)", "Gesamtergebnis"):
         with pytest.raises(rm.DataError, match="sums up the others"):
             read({"oil": ["a", "b", "c", label], "t": [510, 640, 380, 1530]})
 

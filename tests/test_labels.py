@@ -267,3 +267,29 @@ def test_numpy_strings_are_saved():
     rm.HomogeneousProcess(pd.Series([1, 2, 3, 4]), system=labels, end=5).fit().save(file)
     file.seek(0)
     assert list(rm.load(file).predict().index) == list(labels[:2])
+
+
+def test_arrow_integers_with_a_gap_are_not_cast_through_floats():
+    ids = pd.array([2**53, 2**53 + 1] * 3 + [None], dtype="int64[pyarrow]")
+    frame = pd.DataFrame({"t": np.arange(1.0, 8), "id": ids})
+    assert list(rm.KaplanMeier.from_formula("t ~ id", frame)) == [2**53, 2**53 + 1]
+
+
+def test_a_reports_main_cause_is_the_users_label():
+    frame = pd.DataFrame({"t": HOURS[:6], "why": [2**60, 2**60, 2**60 + 1] * 2})
+    assert repr(rm.report(frame, "t", cause="why").table.main_cause.tolist()) == f"[{2**60}]"
+
+
+def test_levels_that_may_be_one_number():
+    frame = pd.DataFrame({"t": HOURS[:6], "volts": ["1.5", "1.50", "2.5"] * 2})
+    with pytest.warns(rm.DataWarning, match=r"'1.5', '1.50' are separate levels"):
+        assert rm.Weibull.from_formula("t ~ volts", frame).df_model == 2
+    assert rm.Weibull.from_formula("t ~ C(volts)", frame).df_model == 2
+    with pytest.raises(rm.DataError, match="mixes numbers and text"):
+        rm.Weibull.from_formula("t ~ C(g)", frame.assign(g=[1, "1", "a"] * 2))
+
+
+def test_the_command_warns_of_a_row_with_no_group(tmp_path, capsys):
+    (path := tmp_path / "log.csv").write_text("h,g\n10,a\n20,a\n15,b\n25,b\n50,\n")
+    main([str(path), "--time", "h", "--by", "g"])
+    assert "warning: Rows dropped because a cell is empty: 1" in capsys.readouterr().err

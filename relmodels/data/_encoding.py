@@ -163,6 +163,10 @@ class _LearntFactor(patsy.EvalFactor):
             levels = [False, True]
         else:
             levels = sorted(levels.tolist(), key=SortAnythingKey)
+        if len(set(map(str, levels))) < len(levels):
+            raise DataError(
+                f"{self._factor.name!r} mixes numbers and text: {listed(levels)}. Use one kind."
+            )
         return C(levels, fitted.contrast, levels if fitted.levels is None else fitted.levels)
 
 

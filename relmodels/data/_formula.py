@@ -173,6 +173,18 @@ class Side:
                     "say what a gap means with fillna."
                 )
 
+    def warn_of_numbers_as_text(self) -> None:
+        """Text is categories; but 1.5 beside 1.50 may be one measurement, typed two ways."""
+        for factor in self.factors.values():
+            if factor.is_column and factor.values.cells.dtype == object:
+                levels = pd.Series(factor.values.cells).dropna().drop_duplicates()
+                numbers = pd.to_numeric(levels, errors="coerce")
+                if numbers.notna().all() and (alike := numbers.duplicated(keep=False)).any():
+                    warn(
+                        f"{factor.name!r} is text, so {listed(levels[alike])} are separate levels. "
+                        f"If it is a quantity, use pd.to_numeric; if not, write C({factor.code})."
+                    )
+
     def labels(self) -> pd.Series | None:
         """The factors read as groups: a label a row, or a tuple if there are several."""
         parts = [factor.series(self._seen.index) for factor in self.factors.values()]

@@ -75,7 +75,7 @@ class Rows(Saved, saved_as="data"):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Rows":
         # A file leaves the user's table out, but a copy can go on finding columns in it.
-        state = copy.deepcopy(self._state() | {"source": None}, memo)
+        state: dict[str, Any] = copy.deepcopy(self._state() | {"source": None}, memo)
         return replace(Rows(**state), source=self.source)
 
     def __len__(self) -> int:
@@ -296,6 +296,7 @@ def _keep(rows: Rows, kept: Array | None, gaps: list[Gap]) -> Rows:
 
 
 def _encode(side: Side, kept: Array | None) -> tuple[Array | None, list[str], Encoding]:
+    side.warn_of_numbers_as_text()
     encoding = side.encoding(kept)
     names = list(encoding.design.names)
     return encoding.design.fitted_matrix() if side.factors else None, names, encoding

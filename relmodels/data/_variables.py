@@ -32,6 +32,10 @@ def as_variable(column: pd.Series) -> Any:
     if dtype.kind in _WIDE:
         is_single = dtype.kind == "f" and dtype.itemsize == 4
         if not isinstance(dtype, np.dtype) and column.hasnans:
+            if dtype.kind in "iu":  # a cast from Arrow's would go through floats
+                return pd.arrays.IntegerArray(
+                    column.fillna(0).to_numpy(np.int64, copy=True), np.array(column.isna())
+                )
             return column.astype("Float32" if is_single else _NULLABLE[dtype.kind]).array.copy()
         return column.to_numpy(np.float32 if is_single else _WIDE[dtype.kind], copy=True)
     if dtype.kind in "mM" or isinstance(dtype, (pd.CategoricalDtype, pd.PeriodDtype)):

@@ -180,18 +180,23 @@ def searched_limits(
     path = _Path(targets, statistic, psi, se)
     reach = (_FARTHEST * np.maximum(se, 1) + abs(psi)) / se
     quantity = targets.quantities[targets.kinds[0]]
-    reach = np.where(critical > 0, np.clip((quantity.ceiling - psi) / se, critical, reach), reach)
     reach = 3 * np.arcsinh(np.minimum(reach, targets.likelihood.farthest) / 3)
     x, limits = 3 * np.arcsinh(critical / 3), np.full(len(targets), np.nan)
+
+    is_open = np.zeros(len(targets), dtype=bool)
+
+    def excess(x: Array, points: Array) -> Array:
+        statistic, reached = path.at(x, points)
+        is_far = (reached > quantity.ceiling) & (x > 0)
+        is_open[points] = is_far & (statistic < critical[points])
+        return np.where(is_open[points], 0, statistic - critical[points])
 
     def search(points: Array) -> Array:
         """Extend the limits of some targets, and list those that are finite."""
         x[points] = solve_increasing(
-            lambda x, active: path.at(x, points[active])[0] - critical[points[active]],
-            x[points],
-            reach[points],
-            tolerance=_SETTLED,
+            lambda x, active: excess(x, points[active]), x[points], reach[points], _SETTLED
         )
+        x[is_open] = np.inf
         # Where r* turns back, the search can run out the wrong way.
         x[np.isinf(x) & (x * critical < 0)] = np.nan
         found, finite = psi + se * _distance(x), points[np.isfinite(x[points])]

@@ -82,7 +82,8 @@ def limits_by_cdf(
 ) -> Array:
     """Limits on quantiles that are not smooth: the ages at which the cdf's limits reach each p.
 
-    ``guess`` is where to start, and ``unit`` a step, on the quantile's working scale.
+    ``guess`` is where to start, and ``unit`` a step, on the quantile's working scale. A limit that
+    lies over 25 steps away is left open.
     """
     goal = np.log(-np.log1p(-targets.at))
     cdf = replace(cdf, ceiling=goal.max(initial=-np.inf) + 2)  # beyond, only the side matters
@@ -91,6 +92,7 @@ def limits_by_cdf(
         own = targets[active]
         ages = own.natural(guess[active] + unit[active] * x)
         points = RowTargets.of(own.likelihood, cdf, own.samples, ages, own.rows)
-        return maximum.limits_at(points, -critical[active], corrected) - goal[active]
+        limits = maximum.limits_at(points, -critical[active], corrected)
+        return np.where(np.isnan(limits), -critical[active] * np.inf, limits) - goal[active]
 
-    return guess + unit * solve_increasing(excess, np.zeros(len(goal)), reach=300, tolerance=1e-6)
+    return guess + unit * solve_increasing(excess, np.zeros(len(goal)), reach=25, tolerance=1e-6)

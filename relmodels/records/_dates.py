@@ -178,10 +178,7 @@ def read_dates(
     """
     if dayfirst not in (None, True, False):
         raise ValueError(f"dayfirst must be True, False or None; got {dayfirst!r}.")
-    columns = {
-        name: DateColumn(cells, from_1904 and name in table)
-        for name, cells in {**table, **typed}.items()
-    }
+    columns = {name: DateColumn(cells, from_1904) for name, cells in {**table, **typed}.items()}
     for column in columns.values():
         _check_readable(column)
     own = [columns[name] for name in table]

@@ -25,10 +25,9 @@ _PLAIN = DIGITS | {
 }
 _ARABIC_POINT = "\u066b"
 _TOTAL = re.compile(
-    r"(?P<bare>total|sum|summe|gesamt|totale|totaal|suma|toplam)"
-    r"|((grand |sub-?)?totals?|sum|summe|gesamt(summe)?|average|mean|المجموع|الإجمالي):?",
-    re.I,
+    r"((grand |sub-?)?totals?|sum|summe|gesamt(summe)?|average|mean|المجموع|الإجمالي):?", re.I
 )
+_HINTS_AT_TOTAL = re.compile(r"total|totaal|gesamt|summe|\b(sum|suma|toplam|ergebnis)\b", re.I)
 _USUAL_MARK = {",": ".", ";": ","}  # by the separator; tabs and workbooks come with either
 _CODE = re.compile(r"0\d+|[+-]?\d{16,}|\d+E[+-]?\d{3,}")
 _ADDRESS = re.compile(r"((25[0-5]|2[0-4]\d|1?\d?\d)(\.|$)){4}")
@@ -49,10 +48,9 @@ def is_total(label: Any) -> bool:
     return isinstance(label, str) and bool(_TOTAL.fullmatch(label))
 
 
-def may_be_a_name(label: str) -> bool:
-    """Whether a word for a total could also be a brand's or a place's."""
-    match = _TOTAL.fullmatch(label)
-    return not match or bool(match["bare"])
+def may_be_total(label: Any) -> bool:
+    """Such a label may be a brand's or a place's too, as a bare Total may."""
+    return isinstance(label, str) and bool(_HINTS_AT_TOTAL.search(label))
 
 
 def looks_like_number(cell: Any) -> bool:
@@ -105,11 +103,12 @@ class Column:
             return not all(re.fullmatch(r"-?\d+([.,]\d{0,8}[1-9]|\.0)?", x) for x in texts) or len(
                 {re.sub(r"\.0$", "", x) for x in texts}
             ) < len(texts)
-        versions = [x for x in texts if re.fullmatch(r"\d+\.\d*[1-9]0*", x)]
+        written = {str(x) for x in self.distinct if x is not None}
+        versions = [x for x in written if re.fullmatch(r"\d+\.\d*[1-9]0*", x)]
         if len({x.rstrip("0") for x in versions}) == len(versions):
             return False
-        is_repeated = 2 * len(texts) <= len(self.cells)
-        return is_repeated or len({x.partition(".")[0] for x in texts}) <= _FEW_VERSIONS
+        is_repeated = 2 * len(written) <= len(self.cells)
+        return is_repeated or len({x.partition(".")[0] for x in written}) <= _FEW_VERSIONS
 
     @cached_property
     def mark_shown(self) -> str | None:

@@ -12,7 +12,7 @@ from relmodels.common._errors import DataError, warn
 from relmodels.common._text import listed
 from relmodels.records._date_column import DATE_SYSTEM
 from relmodels.records._heading import find_heading
-from relmodels.records._numbers import Column, convert, is_total, may_be_a_name
+from relmodels.records._numbers import Column, convert, is_total, may_be_total
 from relmodels.records._sheet_markup import Markup
 from relmodels.records._text_files import DAMAGED, decode, read_rows
 from relmodels.records._workbooks import read_sheet
@@ -54,10 +54,10 @@ def _warn_of_damage(columns: dict[str, pd.Series], header: int) -> None:
         )
 
 
-def _sums_up(row: list[Any], above: list[list[Any]]) -> bool:
-    """Whether a row lacks what all those above it have, or adds up a column of theirs."""
+def _sums_up(row: list[Any], above: list[list[Any]], by_gaps: bool) -> bool:
+    """Whether a row adds up a column above it or, ``by_gaps``, lacks a cell that all rows have."""
     for column in zip_longest(row, *above) if above else ():
-        if column[0] is None and None not in column[1:]:
+        if by_gaps and column[0] is None and None not in column[1:]:
             return True
         cells = Column(pd.Series(column, dtype=object))
         for mark in cells.marks:
@@ -71,12 +71,14 @@ def _refuse_totals(body: dict[int, list[Any]]) -> None:
     rows = list(body.values())
     for number, row in list(body.items())[-3:]:
         label = next(cell for cell in row if cell is not None)
-        if is_total(label):
+        is_sum = is_total(label)
+        if may_be_total(label) and (not is_sum or label.casefold() in ("total", "sum", "summe")):
             first = next(place for place, cells in enumerate(rows) if label in cells)
-            if not may_be_a_name(label) or _sums_up(rows[first], rows[:first]):
-                raise DataError(
-                    f"Row {number} ({label!r}) sums up the others, and is no unit. Delete it."
-                )
+            is_sum = _sums_up(rows[first], rows[:first], by_gaps=is_sum)
+        if is_sum:
+            raise DataError(
+                f"Row {number} ({label!r}) sums up the others, and is no unit. Delete it."
+            )
 
 
 @dataclass

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, NoEstimateError
-from relmodels.common._text import counted, show
+from relmodels.common._text import counted, label_text, show
 from relmodels.data._rounding import Rounded, read_rounded
 from relmodels.data._rows import Rows
 from relmodels.lifetime.models._location_scale import Weibull
@@ -40,6 +41,7 @@ class LifeLog:
     resolution: float | None
     causes: Array | None
     models: Sequence[Any] | None
+    labels: dict[str, Any]  # the causes that were no text, by their text
 
     @classmethod
     def read(
@@ -82,7 +84,9 @@ class LifeLog:
         if "upper" in rows.columns and _START_OF_INTERVAL.search(rows.response):
             unit = _START_OF_INTERVAL.sub("", rows.response).strip(" _-.()") or "age"
             rows = replace(rows, names=rows.names | {"endog": unit})
-        return cls(rows, rounded, resolution, causes, models)
+        distinct = [] if cells is None else pd.unique(cells)
+        labels = {label_text(x): x for x in distinct if not isinstance(x, (str, type(None)))}
+        return cls(rows, rounded, resolution, causes, models, labels)
 
     def findings(self, part: Array, at: Array, alpha: float) -> Findings:
         rows = without(self.rows, "groups")
@@ -95,6 +99,8 @@ class LifeLog:
             lives.causes = add_causes(
                 findings, lives.rows, lives.data, self.causes[part], alpha, is_on_grid
             )
+            if (main := findings.figures.get("main_cause")) in self.labels:
+                findings.figures["main_cause"] = self.labels[str(main)]
         return findings
 
     def differences(self, parts: Sequence[Array]) -> list[str]:

@@ -87,7 +87,7 @@ class LimitedLikelihood(NumericLikelihood):
         """
         *weak, log_fraction = linked
         if self._first_entry:
-            log_reached = partial(self.family.base.log_survival, self._first_entry)
+            log_reached = partial(self.family.base.log_survival, np.array(self._first_entry))
             change = way * with_complex_step(log_reached, weak)
             odds = special.expm1(-log_fraction) * np.exp(change)
             log_fraction = -special.log1p(odds)
