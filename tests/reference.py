@@ -1,10 +1,13 @@
 """Slow, plain likelihoods from scipy's distributions, which share no code with the package."""
 
+from pathlib import Path
+
 import numpy as np
 from scipy import optimize, stats
 
 import relmodels as rm
 
+DATA = Path(__file__).parent / "data"
 SCIPY = {
     rm.Weibull: stats.weibull_min,
     rm.LogNormal: stats.lognorm,

@@ -1,0 +1,78 @@
+"""Bounds on any function of fits."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from reference import maximise
+from scipy import special, stats
+
+import relmodels as rm
+
+ENDS = ["lower", "upper"]
+CHI2 = stats.chi2.ppf(0.95, 1)
+FIRST, SECOND = np.array([31.0, 58, 66, 90, 140, 171]), np.array([120.0, 150, 260, 300, 410])
+
+
+def ends(table):
+    return table[ENDS].to_numpy()
+
+
+def test_a_function_of_one_fit_has_that_fits_own_bounds(motor_fit):
+    for fit, row in [
+        (rm.Weibull(FIRST).fit(), None),
+        (rm.Exponential(FIRST).fit(), None),
+        (motor_fit, {"celsius": 130}),
+    ]:
+        found = rm.bounds(lambda f, row=row: f.quantile([0.1, 0.5], row), fit)
+        own = fit.bounds("quantile", [0.1, 0.5], row)
+        assert_allclose(found.iloc[:, :4], own.iloc[:, :4], rtol=1e-5)
+        assert list(found.method) == list(own.method)
+
+
+def test_a_ratio_of_exponential_means_is_near_the_f_distribution():
+    first, second = rm.Exponential(FIRST).fit(), rm.Exponential(SECOND).fit()
+    found = rm.bounds(lambda a, b: a.mttf() / b.mttf(), first, second)
+    assert_allclose(
+        ends(found)[0],
+        FIRST.mean() / SECOND.mean() / stats.f.ppf([0.975, 0.025], 12, 10),
+        rtol=2e-3,
+    )
+
+
+def test_a_series_systems_profile_agrees_with_a_direct_maximisation():
+    first, second = rm.Weibull(FIRST).fit(), rm.Weibull(SECOND).fit()
+    found = rm.bounds(
+        lambda a, b: a.reliability(50) * b.reliability(50), first, second, method="profile"
+    )
+    for chance in ends(found)[0]:
+
+        def held(p, chance=chance):
+            hazards = -np.log(chance) * special.expit([p[2], -p[2]])
+            lives = (
+                stats.weibull_min(k, scale=50 / h ** (1 / k))
+                for k, h in zip(p[:2], hazards, strict=True)
+            )
+            return sum(x.logpdf(t).sum() for x, t in zip(lives, (FIRST, SECOND), strict=True))
+
+        assert_allclose(
+            2 * (first.llf + second.llf - maximise(held, [2, 2, 2])[1]), CHI2, atol=1e-3
+        )
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda f: 3.0, "flat"),
+        (lambda f: round(100 * f.mttf()), "not smooth"),
+        (lambda f: f.reliability(0), "flat"),
+        (lambda f: f.quantile(1), "not finite"),
+    ],
+)
+def test_a_function_without_bounds_is_refused(function, message):
+    with pytest.raises(rm.DataError, match=message):
+        rm.bounds(function, rm.Weibull(FIRST).fit())
+
+
+def test_bounds_on_an_estimate_without_a_model_name_a_way_forward():
+    with pytest.raises(TypeError, match=r"its own \.bounds"):
+        rm.bounds(lambda x: x, rm.MeanCumulativeFunction([1, 2, 3], end=5).fit())

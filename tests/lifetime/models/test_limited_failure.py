@@ -1,0 +1,70 @@
+"""A population in which only a fraction can fail."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from reference import maximise
+from scipy import stats
+
+import relmodels as rm
+
+ENDS = ["lower", "upper"]
+CHI2 = stats.chi2.ppf(0.95, 1)
+
+
+@pytest.fixture(scope="module")
+def batch():
+    """Simulated: 3% of 800 units are weak, and all are watched to 500 hours."""
+    rng = np.random.default_rng(3)
+    lives = 60 * rng.weibull(1.3, 24)
+    return {
+        "endog": np.r_[lives, 500],
+        "status": np.arange(25) < 24,
+        "freq_weights": np.r_[np.ones(24), 776],
+    }
+
+
+def limited_loglike(batch, shape, scale, fraction):
+    weak = stats.weibull_min(shape, scale=scale)
+    return np.log(fraction * weak.pdf(batch["endog"][:-1])).sum() + 776 * np.log1p(
+        -fraction * weak.cdf(500)
+    )
+
+
+def test_limited_failure_agrees_with_a_direct_maximisation_and_profile(batch):
+    fit = rm.LimitedFailure(**batch).fit()
+    best, value = maximise(lambda p: limited_loglike(batch, *np.exp(p)), [0, 4, -3])
+    assert_allclose([*fit.dist_params(), fit.llf], [*np.exp(best), value], rtol=1e-6)
+    for fraction in fit.bounds("fraction", method="profile")[ENDS].iloc[0]:
+        held = maximise(lambda p, x=fraction: limited_loglike(batch, *np.exp(p), x), best[:2])[1]
+        assert_allclose(2 * (value - held), CHI2, atol=1e-4)
+
+
+def test_past_the_fraction_life_is_infinite_and_its_bounds_invert_the_cdfs(batch):
+    fit = rm.LimitedFailure(**batch).fit()
+    assert fit.mttf() == fit.quantile(0.1) == fit.optimal_replacement(1, 10).age == np.inf
+    assert_allclose(fit.reliability(np.inf), 0.97, rtol=1e-6)
+    lives = fit.bounds("quantile", [0.01, 0.035, 0.2])
+    assert np.isinf(lives[["estimate", *ENDS]]).to_numpy().tolist() == [
+        [0, 0, 0],
+        [1, 0, 1],
+        [1, 1, 1],
+    ]
+    assert_allclose(fit.bounds("cdf", lives.lower.iloc[:2]).upper, [0.01, 0.035], rtol=1e-4)
+
+
+def test_limited_failure_says_when_the_fraction_cannot_be_told():
+    lives = stats.weibull_min(2, scale=100).ppf((np.arange(40) + 0.5) / 40)
+    with pytest.raises(rm.NoEstimateError, match="do not level off"):
+        rm.LimitedFailure(lives).fit()
+    fit = rm.LimitedFailure(
+        [10, 25, 44, 52, 62], status=[1, 1, 1, 1, 0], freq_weights=[1, 1, 1, 1, 96]
+    ).fit()
+    assert fit.bounds("fraction").upper.iloc[0] == 1
+    assert "hardly tell the fraction" in " ".join(fit.summary().notes)
+    assert 0 < fit.bounds("mttf").lower.iloc[0] < np.inf
+
+
+def test_wald_claims_nothing_about_a_quantile_past_the_fraction(batch):
+    row = rm.LimitedFailure(**batch).fit().bounds("quantile", 0.035, method="wald").iloc[0]
+    assert (row.lower, row.upper) == (0, np.inf)
