@@ -4,12 +4,10 @@ from relmodels import datasets, results
 from relmodels.base._function_bounds import bounds
 from relmodels.common._errors import DataError, DataWarning, NoEstimateError
 from relmodels.common._saving import _restore, load  # noqa: F401 - saved files name _restore
-from relmodels.counts._negative_binomial import NegativeBinomial
-from relmodels.counts._poisson import Poisson
+from relmodels.counts._models import NegativeBinomial, Poisson
 from relmodels.lifetime.causes._model import CompetingRisks
 from relmodels.lifetime.models._biweibull import BiWeibull
-from relmodels.lifetime.models._custom import CustomLifetime
-from relmodels.lifetime.models._gamma import Gamma
+from relmodels.lifetime.models._custom import CustomLifetime, Gamma
 from relmodels.lifetime.models._limited_failure import LimitedFailure
 from relmodels.lifetime.models._location_scale import (
     Exponential,
@@ -21,7 +19,7 @@ from relmodels.lifetime.models._location_scale import (
 from relmodels.lifetime.models._weibull3 import Weibull3
 from relmodels.nonparametric._empirical import Empirical
 from relmodels.nonparametric._kaplan_meier import KaplanMeier
-from relmodels.nonparametric._turnbull_curve import Turnbull
+from relmodels.nonparametric._turnbull import Turnbull
 from relmodels.planning._demonstration import demonstration_plan
 from relmodels.planning._mtbf import mtbf_plan
 from relmodels.records._events import ages_from_events

@@ -17,7 +17,7 @@ from relmodels.data._screening import HOW_TO_CODE_STATUS
 from relmodels.reporting._example import babylon_comparison, babylon_report
 from relmodels.reporting._files import LogFile
 from relmodels.reporting._options import read_options
-from relmodels.reporting._report import Report, report
+from relmodels.reporting._report import Report, findings_alone, report
 
 # Text that a spreadsheet would run, as it would not a negative number.
 _FORMULA = re.compile(r"^(?=[=+@\t\r]|-(?![\d.]+$))")
@@ -83,7 +83,7 @@ def _run(options: argparse.Namespace) -> str:
     if options.file is None:
         with _progress("fitting"):
             found = babylon_report(options.at)
-            output = [str(found.__findings__()), str(babylon_comparison())]
+            output = [str(findings_alone(found)), str(babylon_comparison())]
     else:
         found = _file_report(options, said)
         with _progress("finding bounds"):

@@ -1,10 +1,10 @@
 """The classes of what our calls return, for type annotations and ``isinstance``."""
 
-from relmodels.base._prediction import Prediction
+from relmodels.base._results import Prediction
 from relmodels.base._shrinkage import Shrinkage
 from relmodels.base._summary import HypothesisTest, Summary
 from relmodels.counts._results import NegativeBinomialResults, PoissonResults
-from relmodels.lifetime._distribution import LifeDistribution
+from relmodels.lifetime._model import LifeDistribution
 from relmodels.lifetime._results import LifetimeResults
 from relmodels.lifetime.causes._results import CompetingRisksResults
 from relmodels.lifetime.decisions._replacement import Replacement

@@ -4,6 +4,7 @@ A new one of any of these is tested by adding a line. A model takes a kind of da
 of that kind's features, and must refuse it otherwise.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -360,7 +361,14 @@ def outcome(test):
 
 
 def drawn(figure):
-    return sum(len(line.get_xdata()) for line in figure.axes[0].lines)
+    points = np.concatenate([line.get_xydata() for line in figure.axes[0].lines])
+    return points[~np.isnan(points).any(axis=1)]  # NaN breaks a line
+
+
+def printed(fit):
+    return np.array(
+        re.findall(r"-?\d+\.?\d*(?:e[-+]\d+)?", str(fit.summary()).replace(",", "")), float
+    )
 
 
 def _forecast(fit, row, unit):
@@ -402,7 +410,7 @@ LIFETIME_METHODS = {
         lambda fit, row, u: outcome(fit.goodness_of_fit(replications=5)),
         slow=True,
     ),
-    "summary": Method(lambda fit, row, u: len(str(fit.summary())), slow=True),
+    "summary": Method(lambda fit, row, u: printed(fit), slow=True),
     "plot": Method(lambda fit, row, u: drawn(fit.plot("residuals")), 0, "inspections", slow=True),
 }
 
@@ -418,7 +426,7 @@ COUNT_METHODS = {
     "deviance": Method(lambda fit, row, u: [fit.deviance, fit.pearson_chi2]),
     "dispersion_test": Method(lambda fit, row, u: outcome(fit.dispersion_test())),
     "goodness_of_fit": Method(lambda fit, row, u: fit.goodness_of_fit(replications=9).statistic),
-    "summary": Method(lambda fit, row, u: len(str(fit.summary())), slow=True),
+    "summary": Method(lambda fit, row, u: printed(fit), slow=True),
     "plot": Method(lambda fit, row, u: drawn(fit.plot()), slow=True),
 }
 
@@ -430,7 +438,7 @@ PROCESS_METHODS = {
     "expected_failures": Method(lambda fit, row, u: fit.expected_failures(AGES * u, row, age=u)),
     "reliability": Method(lambda fit, row, u: fit.reliability(9 * u, row, age=50 * u)),
     "bounds": Method(lambda fit, row, u: limits(fit.bounds("mtbf", AGES * u, row)), 1),
-    "summary": Method(lambda fit, row, u: len(str(fit.summary())), slow=True),
+    "summary": Method(lambda fit, row, u: printed(fit), slow=True),
     "plot": Method(lambda fit, row, u: drawn(fit.plot()), slow=True),
 }
 
@@ -438,7 +446,7 @@ MEAN_CURVE_METHODS = {
     "bounds": Method(lambda fit, row, u: limits(fit.bounds(AGES * u))),
     "table": Method(lambda fit, row, u: fit.table),
     "conf_int": Method(lambda fit, row, u: fit.conf_int()),
-    "summary": Method(lambda fit, row, u: len(str(fit.summary())), slow=True),
+    "summary": Method(lambda fit, row, u: printed(fit), slow=True),
     "plot": Method(lambda fit, row, u: drawn(fit.plot()), slow=True),
 }
 
@@ -452,7 +460,7 @@ ESTIMATE_METHODS = {
         lambda fit, row, u: limits(fit.bounds("reliability", AGES * u, method="beta"))
     ),
     "quantile_bounds": Method(lambda fit, row, u: limits(fit.bounds("quantile", 0.3)), 1),
-    "summary": Method(lambda fit, row, u: len(str(fit.summary())), slow=True),
+    "summary": Method(lambda fit, row, u: printed(fit), slow=True),
     "plot": Method(lambda fit, row, u: drawn(fit.plot()), slow=True),
 }
 

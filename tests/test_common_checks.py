@@ -189,6 +189,27 @@ def test_a_saved_copy_agrees(cell):
     cell.assert_same(pickle.loads(pickle.dumps(cell.fit)), same_draws=True)
 
 
+@each(where=lambda cell: cell.is_richest and not cell.refuses("summary"))
+def test_the_summary_prints_the_fits_own_figures(cell):
+    fit = cell.fit
+    if hasattr(fit, "params"):
+        figures = [fit.nobs, *([fit.llf] if cell.is_mle else [])]
+        figures += list(fit.params[[x for x in fit.params.index if x.endswith("x")]])
+        figures += list(fit.dist_params()) if cell.row is None else []
+    else:
+        counts = cell.sample.column("freq_weights", 1)
+        figures = [counts @ np.isfinite(cell.sample.intervals()[1])]
+    for figure in figures:
+        assert np.isclose(cell.answer("summary"), figure, rtol=1e-3, atol=1e-4).any(), figure
+
+
+@each(listings.LIFETIMES, lambda cell: cell.is_richest and not cell.is_slow("bounds"))
+def test_the_plot_draws_the_fits_own_curve(cell):
+    lines = cell.fit.plot("reliability", exog=cell.row).axes[0].lines
+    points = [line.get_xydata().T for line in lines]
+    assert any(len(t) > 20 and np.allclose(y, cell.curve("reliability", t)) for t, y in points)
+
+
 @each(listings.LIFETIMES)
 def test_the_curves_describe_one_distribution(cell):
     reliability, density = cell.curve("reliability", AGES), cell.curve("pdf", AGES)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relmodels.base._fit import Fit, Question
+from relmodels.base._records import Fit, Question
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._errors import DataError
 from relmodels.inference._limits import Bounds, Level, monotone, open_ends

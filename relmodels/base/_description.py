@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relmodels.base._fit import Fit, Question
+from relmodels.base._records import Fit, Question
 from relmodels.inference._limits import Level
 
 # Rows times coefficients cubed, which is the work of a bound on each: about three seconds' worth.

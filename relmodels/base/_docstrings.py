@@ -2,9 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Collection
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 _Class = TypeVar("_Class", bound=type)
 _ENTRIES = {
@@ -65,21 +64,11 @@ def expand(text: str | None, **own: str) -> str | None:
     return re.sub(r"(?m)^\{(\w+)\}$", lambda found: entries[found[1]], inspect.cleandoc(text))
 
 
-def explained(cls: _Class) -> _Class:
+def explained(cls: _Class, **own: str) -> _Class:
     """Fill the shared entries into the docstrings of a class and its methods."""
-    cls.__doc__ = expand(cls.__doc__)
+    cls.__doc__ = expand(cls.__doc__, **own)
     for member in vars(cls).values():
         function = getattr(member, "__func__", member)
         if isinstance(function, FunctionType):
-            function.__doc__ = expand(function.__doc__)
+            function.__doc__ = expand(function.__doc__, **own)
     return cls
-
-
-def without_entries(text: str, names: Collection[str]) -> str:
-    """A docstring without some of its parameters."""
-    return re.sub(rf"(?m)^(?:{'|'.join(names)}) : .*\n(?: +.*\n)*", "", text + "\n").rstrip()
-
-
-def signature_without(function: Any, names: Collection[str]) -> inspect.Signature:
-    whole = inspect.signature(function)
-    return whole.replace(parameters=[x for x in whole.parameters.values() if x.name not in names])

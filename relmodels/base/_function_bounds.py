@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from relmodels.base._fit import Fit
 from relmodels.base._model import Model
+from relmodels.base._records import Fit
 from relmodels.base._results import Results
 from relmodels.base._values import Curves, Layout
 from relmodels.common._arguments import check_choice
@@ -19,10 +19,16 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import listed
 from relmodels.inference._bounds import Estimates, Maximum
-from relmodels.inference._joint import JointLikelihood, join_peaks
+from relmodels.inference._joint import JointLikelihood, join_optima
 from relmodels.inference._limits import Bounds, Level, Side, named, open_ends
 from relmodels.inference._parameters import Design, spans
-from relmodels.inference._targets import FunctionTargets, Quantity, RowTargets, linked_value
+from relmodels.inference._targets import (
+    FunctionTargets,
+    HasExactLimits,
+    Quantity,
+    RowTargets,
+    linked_value,
+)
 
 _SCALES = (
     Quantity(lambda at, value: value, np.positive),
@@ -100,13 +106,13 @@ def bounds(
     level = Level(alpha, side)
     check_choice("method", method, ("auto", "rstar", "widened", "profile", "exact", "wald"))
     results = _distinct_results(function, fits)
-    records = [each.__fit__ for each in results]
+    records = [each._fit for each in results]
     layouts = [_RememberingLayout(fit.problem) for fit in records]
     places = spans([len(fit.params) for fit in records])
 
     def call(params: Array) -> Any:
         stand_ins = {
-            id(each): each.__stand_in__(layout, params[place])
+            id(each): each._stand_in(layout, params[place])
             for each, layout, place in zip(results, layouts, places, strict=True)
         }
         return function(*(stand_ins.get(id(each), each) for each in fits))
@@ -151,14 +157,14 @@ def _distinct_results(function: Any, fits: Sequence[Curves]) -> list[Results]:
     results = list({id(each): each for each in fits if isinstance(each, Results)}.values())
     if not results:
         raise ValueError("bounds needs at least one fit to data, after the function.")
-    if any(a.__fit__.problem.overlaps(b.__fit__.problem) for a, b in combinations(results, 2)):
+    if any(a._fit.problem.overlaps(b._fit.problem) for a, b in combinations(results, 2)):
         raise ValueError(
             "Two of the fits rest on the same failures, so they are not independent. Pass one, and "
             "take its parts inside the function, as in lambda f: f.without(cause).mttf()."
         )
     for each in results:
-        each.__fit__.need_likelihood("relmodels.bounds")
-        if not np.isfinite(each.__fit__.params).all():
+        each._fit.need_likelihood("relmodels.bounds")
+        if not np.isfinite(each._fit.params).all():
             raise NoEstimateError("A fit has no failures, so it has no errors. Use its own bounds.")
     return results
 
@@ -203,7 +209,7 @@ def _solve(
     if is_sandwich:
         covariance = linalg.block_diag(*(fit.covariance for fit in fits))[None]
 
-    zeros, theta = np.zeros(len(values), dtype=int), maximum.peak.theta
+    zeros, theta = np.zeros(len(values), dtype=int), maximum.optimum.theta
     targets = FunctionTargets(
         maximum.likelihood, _SCALES, zeros, zeros, np.arange(len(values)), function
     )
@@ -226,7 +232,7 @@ def _solve(
         exact = _exact(maximum, function, level) if method in ("auto", "exact") else None
         if exact is None:
             found = maximum.bounds(targets, level, method)
-            _open_at_walls(found, fits, targets, level, method)
+            _open_at_parameter_bounds(found, fits, targets, level, method)
         else:
             found = Bounds(values, plain.se, exact, named("exact", len(values)))
     found.limits = open_ends(found.limits, level.side, targets.each(Quantity.extremes).T)
@@ -237,14 +243,14 @@ def _joined(maxima: list[Maximum]) -> Maximum:
     if len(maxima) == 1:
         return maxima[0]
     joint = JointLikelihood([each.likelihood for each in maxima])
-    return Maximum(joint, join_peaks(joint, [each.peak for each in maxima]))
+    return Maximum(joint, join_optima(joint, [each.optimum for each in maxima]))
 
 
-def _open_at_walls(
+def _open_at_parameter_bounds(
     found: Bounds, fits: list[Fit], targets: FunctionTargets, level: Level, method: str
 ) -> None:
-    """A limit that moves with a wall was set by the wall, not by the data, so it claims nothing."""
-    nearer = [fit.within_nearer_walls() for fit in fits]
+    """A limit that moves with a parameter's bound was not set by the data: it is left open."""
+    nearer = [fit.with_tighter_bound() for fit in fits]
     if method == "wald" or not any(nearer):
         return
     maximum = _joined([x or fit.bounding_maximum for x, fit in zip(nearer, fits, strict=True)])
@@ -270,7 +276,8 @@ def _scales(targets: FunctionTargets, theta: Array, plain: Estimates) -> Array:
 def _exact(maximum: Maximum, function: Callable[[Array], Array], level: Level) -> Array | None:
     """Where the one parameter has exact limits, so has any monotone function of it."""
     likelihood = maximum.likelihood
-    if likelihood.size > 1 or likelihood.bases[0].columns is not None:
+    is_plain = likelihood.size == 1 and likelihood.bases[0].columns is None
+    if not (is_plain and isinstance(likelihood, HasExactLimits)):
         return None
     parameter = RowTargets.of(likelihood, linked_value(0), np.zeros(1, dtype=int), 0)
     ends = likelihood.exact_limits(parameter, level.tail)

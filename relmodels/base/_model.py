@@ -1,27 +1,22 @@
 """The statsmodels model contract, served from a Problem."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NoReturn, TypeAlias, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.data import handle_data
 
 from relmodels.base._docstrings import explained
-from relmodels.base._fit import Fit
-from relmodels.base._problem import Problem
+from relmodels.base._records import Fit, Problem
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import unsupported
 from relmodels.common._saving import Saved
 from relmodels.common._text import counted
-from relmodels.data._formula import Formula
 from relmodels.numerics._calculus import jacobian
 
 if TYPE_CHECKING:
-    from relmodels.base._results import Results
-
     # statsmodels has no types, and a subclass of an untyped class passes any misspelt attribute.
     class GenericLikelihoodModel: ...
 
@@ -29,33 +24,22 @@ else:
     from statsmodels.base.model import GenericLikelihoodModel
 
 Missing: TypeAlias = Literal["none", "drop", "raise"]
-_Built = TypeVar("_Built")
 
 
 class NoMore(TypedDict):
     """A subclass's own arguments pass through at run time, while type checkers catch typos."""
 
 
-def build(cls: type[_Built], formula: Formula, drop_cols: None, **arguments: Any) -> _Built:
-    """The end of every ``from_formula``."""
-    if drop_cols is not None:
-        unsupported("drop_cols", "Leave the term out of the formula.")
-    if "exog" in arguments or "exog_shape" in arguments:
-        raise TypeError("from_formula takes its covariates from formulas, not from exog.")
-    construct: Callable[..., _Built] = cls
-    return construct(formula, **{name: x for name, x in arguments.items() if x is not None})
-
-
 @explained
 class Model(Saved, GenericLikelihoodModel):
-    """A likelihood model. The rest of the package reads its ``__problem__``.
+    """A likelihood model. The rest of the package reads its ``_problem``.
 
     statsmodels' constructor is not run: it would take longer than a small fit, and it copies
     large data. The attributes that it sets are set here, the costly ones on demand.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.__problem__ = problem
+        self._problem = problem
         self.endog: Array = problem.rows.columns["endog"]
         self.nobs: int = problem.nobs
         self.nparams = len(problem.labels)
@@ -63,12 +47,12 @@ class Model(Saved, GenericLikelihoodModel):
         if problem.rows.encoding is not None:
             self.formula = problem.rows.encoding.formula
 
-    def __results__(self, fit: Fit) -> "Results":
-        """The public face of a fit of this model's problem."""
+    def _results_of(self, fit: Fit) -> Any:
+        """The public results of a fit of this model's problem."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        problem = self.__problem__
+        problem = self._problem
         terms = repr(self.formula) if problem.rows.encoding else repr(problem.rows.response)
         return f"<{problem.name} model of {terms}: {counted(len(self.endog), 'row')}, to be fitted>"
 
@@ -84,8 +68,8 @@ class Model(Saved, GenericLikelihoodModel):
         float
             Minus infinity where the data is impossible.
         """
-        problem = self.__problem__
-        value = float(problem.likelihood.peak_at(problem.vector(params)).value[0])
+        problem = self._problem
+        value = float(problem.likelihood.optimum_at(problem.vector(params)).value[0])
         return -np.inf if np.isnan(value) else value
 
     @quietly
@@ -101,11 +85,11 @@ class Model(Saved, GenericLikelihoodModel):
         ndarray
             A value for each row, its count included.
         """
-        problem = self.__problem__
-        level, _, weights = problem.unit_scores(
+        problem = self._problem
+        loglike, _, weights = problem.unit_scores(
             problem.likelihood.to_theta(problem.vector(params)[None])
         )
-        return level * weights
+        return loglike * weights
 
     def nloglike(self, params: Any) -> float:
         """Minus ``loglike``.
@@ -147,7 +131,7 @@ class Model(Saved, GenericLikelihoodModel):
         ndarray
             A value for each parameter.
         """
-        return self.__problem__.likelihood.score(self.__problem__.vector(params))
+        return self._problem.likelihood.score(self._problem.vector(params))
 
     @quietly
     def score_obs(self, params: Any) -> Array:
@@ -162,8 +146,8 @@ class Model(Saved, GenericLikelihoodModel):
         ndarray
             Rows by parameters.
         """
-        vector, to_theta = self.__problem__.vector(params), self.__problem__.likelihood.to_theta
-        _, scores, weights = self.__problem__.unit_scores(to_theta(vector[None]))
+        vector, to_theta = self._problem.vector(params), self._problem.likelihood.to_theta
+        _, scores, weights = self._problem.unit_scores(to_theta(vector[None]))
         return (scores * weights[:, None]) @ jacobian(to_theta, vector)
 
     def hessian(self, params: Any) -> Array:
@@ -178,7 +162,7 @@ class Model(Saved, GenericLikelihoodModel):
         ndarray
             Parameters by parameters.
         """
-        return self.__problem__.likelihood.hessian(self.__problem__.vector(params))
+        return self._problem.likelihood.hessian(self._problem.vector(params))
 
     def information(self, params: Any) -> Array:
         """The observed information: minus ``hessian``.
@@ -213,7 +197,7 @@ class Model(Saved, GenericLikelihoodModel):
         ndarray
             A value for each row.
         """
-        problem = self.__problem__
+        problem = self._problem
         check_choice("which", which, problem.predictions)
         design = problem.fitted_design if exog is None else problem.encoded_design(exog)
         per_row = problem.prediction_arguments(exog, design, per_row)
@@ -234,13 +218,13 @@ class Model(Saved, GenericLikelihoodModel):
     @property
     def exog(self) -> Array:
         """The design matrix."""
-        rows = self.__problem__.rows
+        rows = self._problem.rows
         return np.broadcast_to(1.0, (len(rows), 1)) if rows.exog is None else rows.exog
 
     @property
     def freq_weights(self) -> Array:
         """How many units each row stands for."""
-        rows = self.__problem__.rows
+        rows = self._problem.rows
         # statsmodels' sandwiches divide by these, so a count of 0 is the least float instead.
         return np.maximum(
             rows.columns.get("freq_weights", np.ones(len(rows))), np.finfo(float).tiny
@@ -249,33 +233,33 @@ class Model(Saved, GenericLikelihoodModel):
     @property
     def exog_names(self) -> list[str]:
         """The labels of ``params``. As in statsmodels, editing this list renames them."""
-        return self.__problem__.labels
+        return self._problem.labels
 
     @property
     def endog_names(self) -> str:
         """The name of the response."""
-        name = self.__problem__.rows.names["endog"]
+        name = self._problem.rows.names["endog"]
         return "y" if name == "endog" else name
 
     @property
     def k_constant(self) -> int:
         """1 if the design spans a constant, else 0."""
-        return int(self.__problem__.has_constant)
+        return int(self._problem.has_constant)
 
     @property
     def df_model(self) -> int:
         """The number of coefficients besides the constant."""
-        return self.__problem__.df_model
+        return self._problem.df_model
 
     @property
     def df_resid(self) -> int:
         """``nobs`` less the number of parameters, not counting a negative binomial's alpha."""
-        return self.__problem__.df_resid
+        return self._problem.df_resid
 
     @cached_property
     def data(self) -> Any:
         """statsmodels' own view of the data, which its tests and tables read names from."""
-        rows, endog, exog = self.__problem__.rows, self.__problem__.observed, self.exog
+        rows, endog, exog = self._problem.rows, self._problem.observed, self.exog
         if rows.index is not None:
             endog, exog = (
                 pd.Series(endog, rows.index),

@@ -1,36 +1,81 @@
 """What all our results add to statsmodels': predictions, and a summary with bounds."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri, stdtrit
 from statsmodels.iolib import summary2
 
 from relmodels.base._contract import StatsmodelsResults
 from relmodels.base._description import Description
 from relmodels.base._docstrings import explained
-from relmodels.base._fit import Fit
 from relmodels.base._model import Model
-from relmodels.base._prediction import Prediction
+from relmodels.base._records import Fit
 from relmodels.base._summary import ShowsSummary, Summary
 from relmodels.base._values import Curves, Layout
 from relmodels.common._arguments import check_choice, check_fraction
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import NoEstimateError
-from relmodels.common._text import percent, show, show_pvalue
+from relmodels.common._saving import Saved
+from relmodels.common._text import counted, percent, show, show_pvalue
+from relmodels.inference._limits import METHOD_NOTES, tail_area
 from relmodels.inference._parameters import Design
 from relmodels.inference._targets import Quantity, RowTargets
 
-_METHOD_NOTES = {
-    "wald": "wald is the normal approximation",
-    "profile": "profile is the profile likelihood",
-    "rstar": "rstar is the profile likelihood with a small-sample correction (r*)",
-    "widened": "widened is the profile likelihood, widened to hold in small samples",
-    "exact": "exact is from the chi-square distribution",
-    "bootstrap": "bootstrap refits this estimator to simulated samples",
-    "posterior": "posterior gives credible bounds",
-}
+
+@explained
+@dataclass(repr=False)
+class Prediction(Saved):
+    """``predicted`` and ``se``, with Wald intervals that keep a positive quantity positive."""
+
+    predicted: Array
+    se: Array
+    row_labels: pd.Index | None
+    is_positive: bool
+    df: float | None = None  # of Student's t, if the results use it
+
+    predicted_mean = property(lambda self: self.predicted)
+    se_mean = property(lambda self: self.se)
+
+    def __repr__(self) -> str:
+        return f"<Predictions for {counted(len(self.predicted), 'row')}; see .summary_frame()>"
+
+    @quietly
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Wald intervals.
+
+        Parameters
+        ----------
+        {alpha}
+
+        Returns
+        -------
+        ndarray
+            A lower and an upper end for each row.
+        """
+        value = self.predicted[:, None]
+        tail = tail_area(alpha, "both")
+        score = ndtri(tail) if self.df is None else stdtrit(self.df, tail)
+        margin = score * np.outer(self.se, [1, -1])
+        return value * np.exp(margin / value) if self.is_positive else value + margin
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The predictions with their errors and intervals.
+
+        Parameters
+        ----------
+        {alpha}
+
+        Returns
+        -------
+        DataFrame
+            ``predicted, se, ci_lower, ci_upper``.
+        """
+        table = np.column_stack([self.predicted, self.se, self.conf_int(alpha)])
+        return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
 
 
 def which_and_transform(which: Any, transform: Any) -> tuple[Any, bool]:
@@ -53,7 +98,7 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
         """statsmodels' MICE and others look here for the results inside a wrapper."""
         return self
 
-    def __stand_in__(self, layout: Layout, params: Array) -> Curves:
+    def _stand_in(self, layout: Layout, params: Array) -> Curves:
         """The model's curves at other values of its parameters."""
         raise NotImplementedError
 
@@ -64,7 +109,7 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        fit, problem = self.__fit__, self.__fit__.problem
+        fit, problem = self._fit, self._fit.problem
         values = dict(zip(problem.labels, fit.params, strict=True))
         if not problem.has_covariates:
             with np.errstate(all="ignore"):
@@ -75,20 +120,20 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
         return f"<{problem.name} fit{by} to {self._sample_size()}: {estimates}>"
 
     def _prediction_design(self, exog: Any, transform: bool, which: str) -> Design:
-        problem = self.__fit__.problem
+        problem = self._fit.problem
         check_choice("which", which, problem.predictions)
         if exog is None:
             return problem.fitted_design
         return problem.new_design(exog) if transform else problem.encoded_design(exog)
 
     def _predicted(self, which: str, linked: list[Array], **per_row: Any) -> Array:
-        return self.__fit__.problem.predict(which, linked, **per_row)
+        return self._fit.problem.predict(which, linked, **per_row)
 
     @quietly
     def _predict(self, exog: Any, transform: bool, which: str, **per_row: Any) -> Any:
         design = self._prediction_design(exog, transform, which)
-        per_row = self.__fit__.problem.prediction_arguments(exog, design, per_row)
-        values = self._predicted(which, design.linked(self.__fit__.params), **per_row)
+        per_row = self._fit.problem.prediction_arguments(exog, design, per_row)
+        values = self._predicted(which, design.linked(self._fit.params), **per_row)
         values = values + np.zeros(design.row_count)
         return values if design.index is None else pd.Series(values, design.index)
 
@@ -96,7 +141,7 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
     def _get_prediction(
         self, exog: Any, transform: bool, which: str, is_positive: bool, **per_row: Any
     ) -> Prediction:
-        fit, design = self.__fit__, self._prediction_design(exog, transform, which)
+        fit, design = self._fit, self._prediction_design(exog, transform, which)
         per_row = fit.problem.prediction_arguments(exog, design, per_row)
 
         def link(at: Array, *linked: Array) -> Array:
@@ -141,7 +186,7 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
         {summary}
         """
         check_fraction("alpha", alpha)
-        fit, own = self.__fit__, self._describe(alpha)
+        fit, own = self._fit, self._describe(alpha)
         facts = [("Response", yname or self.model.endog_names), *own.facts]
         facts += [("Rows dropped", fit.problem.rows.dropped), ("Log-likelihood", f"{self.llf:.3f}")]
         if fit.estimator.is_likelihood:
@@ -162,7 +207,7 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
         cells = (cell for _, each in own.sections for cell in each.get("method", ()))
         used = dict.fromkeys(name for cell in cells for name in cell.split(", "))
         if used:
-            methods = "; ".join(_METHOD_NOTES[name] for name in used)
+            methods = "; ".join(METHOD_NOTES[name] for name in used)
             own.notes.append(f"Bounds are two-sided at {percent(1 - alpha)}: {methods}.")
         if not self.k_constant:
             own.notes.append(
@@ -200,13 +245,13 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
         """
         check_fraction("alpha", alpha)
         facts = {
-            "Model:": self.__fit__.problem.name,
+            "Model:": self._fit.problem.name,
             "Dependent Variable:": yname or self.model.endog_names,
         }
         facts |= {"No. Observations:": str(self.nobs), "Estimator:": self.estimator}
         facts |= {"Df Model:": str(self.df_model), "Df Residuals:": str(self.df_resid)}
         facts |= {"Log-Likelihood:": f"{self.llf:.5g}", "Cov. Type:": self.cov_type}
-        if self.__fit__.estimator.is_likelihood:
+        if self._fit.estimator.is_likelihood:
             facts |= {"AIC:": f"{self.aic:.4f}", "BIC:": f"{self.bic:.4f}"}
         names = self.model.exog_names if xname is None else list(xname)
         summary = summary2.Summary()

@@ -12,16 +12,16 @@ from relmodels.common._saving import Saved
 from relmodels.common._text import show
 
 if TYPE_CHECKING:
-    from relmodels.base._fit import Fit
+    from relmodels.base._records import Fit
 
 
 class Shrinkable(Protocol):
     """Results that have a reliability, and can say what a prior expects of it."""
 
     @property
-    def __fit__(self) -> "Fit": ...
+    def _fit(self) -> "Fit": ...
 
-    def __shrinkage_terms__(
+    def _shrinkage_terms(
         self, prior: Any, t: Any, exog: Any, method: str | None
     ) -> tuple[Any, Any, Any]:
         """The fit's reliability, the prior's, and the standard error by ``method`` if given.
@@ -59,6 +59,7 @@ class Shrinkage(Saved):
     """A reliability ``w R_hat + (1 - w) R_0``, between the fit's and the prior's.
 
     Unless it is fixed, ``w = d**2 / (d**2 + var(R_hat))`` with ``d = R_0 - R_hat``.
+    This is Thompson's rule, as Al-Baker (2017) applies it.
     """
 
     results: Shrinkable
@@ -73,14 +74,12 @@ class Shrinkage(Saved):
         return f"<{repr(self.results)[1:-1]}; shrunk toward a prior, weight {weight}>"
 
     def _solve(self, part: int, t: Any, exog: Any, options: dict[str, Any]) -> Any:
-        fit, method = self.results.__fit__, None
+        fit, method = self.results._fit, None
         if self.fixed_weight is None:
             # Only the standard error is needed, and Wald is the quickest way to it.
             is_regular = fit.estimator.is_likelihood and np.isfinite(fit.params).all()
             method = "wald" if is_regular else "auto"
-        estimate, prior, se = self.results.__shrinkage_terms__(
-            self.prior, t, exog, method, **options
-        )
+        estimate, prior, se = self.results._shrinkage_terms(self.prior, t, exog, method, **options)
         shape = np.shape(estimate)
         se = np.zeros(shape) if se is None else np.nan_to_num(np.reshape(se, shape))
         values = shrink(np.asarray(estimate), se, np.asarray(prior), self.fixed_weight)[part]

@@ -23,6 +23,16 @@ class NoEstimateError(ValueError):
     __module__ = "relmodels"
 
 
+class NoEstimateForTerms(NoEstimateError):
+    """The cause lies in a formula's terms, so another family would not help."""
+
+
+class NoRanking(NoEstimateError):
+    """No candidate can be ranked. ``reason`` says why in a sentence, without advice."""
+
+    reason = ""
+
+
 class DataWarning(UserWarning):
     """The call is allowed, but is likely a mistake: the message names the remedy."""
 

@@ -6,20 +6,33 @@ change one, raise ``VERSION`` and migrate older states in the class's ``_from_st
 """
 
 import datetime
+import importlib
 import io
 import os
 import pickle
 import pickletools
+import re
 import secrets
 from dataclasses import fields
 from pathlib import Path
+from types import ModuleType
 from typing import IO, Any, ClassVar, Self
 from zoneinfo import ZoneInfo
 
-from relmodels.common._errors import DataError
-from relmodels.common._plain_values import decode, encode
+import numpy as np
+import pandas as pd
+import patsy.contrasts
 
+from relmodels.common._errors import DataError
+
+# Nullable types, whose names mean the same in every version of pandas.
+_NAMED_TYPES = (pd.arrays.BooleanArray, pd.arrays.IntegerArray, pd.arrays.FloatingArray)
+# pandas 2.1 gives periods the first names, and pandas 3 reads only the second.
+_PERIODS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
+_BUILT_IN = (str, int, float, bool, type(None))
+_LIBRARIES = ("numpy", "pandas", "patsy.builtins", "scipy.special")
 VERSION = 3
+_CLASSES: dict[str, type["Saved"]] = {}  # by the name that a file gives each
 _FORMAT_1_NAMES = {
     "Rows": "data",
     "Encoding": "formula",
@@ -34,20 +47,150 @@ _PYTZ = {
 }
 
 
+def encode(value: Any) -> tuple[Any, ...]:
+    """A tagged tuple that holds only built-in values and other saved objects."""
+    if type(value) in _BUILT_IN:
+        return "value", value
+    if isinstance(value, dict):
+        return "dict", [(encode(key), encode(item)) for key, item in value.items()]
+    if type(value) in (list, tuple, set, frozenset):
+        return type(value).__name__, [encode(item) for item in value]
+    if isinstance(value, pd.DataFrame):
+        columns = [column.array for _, column in value.items()]
+        return "frame", encode([columns, value.index, list(value.columns)])
+    if isinstance(value, pd.Series):
+        return "series", encode([value.array, value.index, value.name])
+    if isinstance(value, pd.RangeIndex):
+        return "range", encode([value.start, value.stop, value.step, value.name])
+    if isinstance(value, pd.MultiIndex):
+        return "levels", encode([value.get_level_values(i) for i in range(value.nlevels)])
+    if isinstance(value, pd.Index):
+        return "index", encode([value.array, value.name])
+    if isinstance(value, pd.Categorical):
+        return "categorical", encode([value.codes, value.categories, value.ordered])
+    if isinstance(value, (np.ndarray, pd.api.extensions.ExtensionArray)):
+        return _encode_array(value)
+    return _encode_scalar(value)
+
+
+def _encode_array(value: Any) -> tuple[Any, ...]:
+    dtype = value.dtype
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        return "zoned", encode([value.tz_convert(None), _zone(dtype.tz)])
+    if isinstance(dtype, pd.IntervalDtype):
+        return "intervals", encode([value.left, value.right, value.closed])
+    if isinstance(dtype, pd.PeriodDtype):
+        name = re.sub(r"(?<=[\[\d])[A-Z]\b", lambda old: _PERIODS.get(old[0], old[0]), dtype.name)
+        return "periods", encode([value.asi8, name])
+    is_text = isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA
+    if is_text or isinstance(value, _NAMED_TYPES):
+        return "typed", encode([value.to_numpy(object), "string" if is_text else dtype.name])
+    if dtype.kind in "iu" and not isinstance(dtype, np.dtype) and value.isna().any():
+        return _encode_array(value.to_numpy(object, na_value=None))  # Arrow's would be floats
+    array = np.asarray(value)
+    if array.dtype.kind in "OT":
+        return "objects", [x if type(x) is str else encode(x) for x in array.ravel()], array.shape
+    return "array", array.dtype.str, array.shape, array.tobytes()
+
+
+def _encode_scalar(value: Any) -> tuple[Any, ...]:
+    if value is pd.NA or value is pd.NaT:
+        return "member", "pandas", "NA" if value is pd.NA else "NaT"
+    if isinstance(value, (np.datetime64, np.timedelta64)):
+        return "cell", encode(np.array([value]))
+    if isinstance(value, np.generic):
+        return "value", value.item()
+    if isinstance(value, (pd.Timestamp, pd.Timedelta, pd.Period, pd.Interval)) or (
+        isinstance(value, datetime.datetime) and value.tzinfo is not None
+    ):
+        return "cell", encode(pd.Index([value]))
+    if type(value).__module__ == "patsy.contrasts":  # they refuse to be pickled
+        return "contrast", type(value).__name__, encode(vars(value))
+    if isinstance(value, ModuleType):
+        return "module", value.__name__
+    if callable(value) and isinstance(name := getattr(value, "__name__", None), str):
+        # A function that a formula uses goes by its public name; its private home may move.
+        for library in _LIBRARIES:
+            if vars(importlib.import_module(library)).get(name) is value:
+                return "member", library, name
+    return "value", value
+
+
+def _zone(zone: datetime.tzinfo) -> str | datetime.timezone:
+    """A zone's name or its fixed offset. One with neither becomes UTC: the instants are kept."""
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    return name or datetime.timezone(zone.utcoffset(None) or datetime.timedelta(0))
+
+
+def decode(tagged: tuple[Any, ...]) -> Any:
+    match tagged:
+        case "dict", pairs:
+            return {decode(key): decode(item) for key, item in pairs}
+        case "list", items:
+            return [decode(item) for item in items]
+        case "tuple", items:
+            return tuple(decode(item) for item in items)
+        case "frame", parts:
+            columns, index, names = decode(parts)
+            return pd.DataFrame(dict(enumerate(columns)), index).set_axis(names, axis=1)
+        case "series", parts:
+            values, index, name = decode(parts)
+            return pd.Series(values, index, name=name)
+        case "range", parts:
+            *ends, name = decode(parts)
+            return pd.RangeIndex(*ends, name=name)
+        case "levels", parts:
+            return pd.MultiIndex.from_arrays(decode(parts))
+        case "index", parts:
+            values, name = decode(parts)
+            return pd.Index(values, name=name)
+        case "categorical", parts:
+            return pd.Categorical.from_codes(*decode(parts))
+        case "objects", cells, shape:
+            values = (x if type(x) is str else decode(x) for x in cells)
+            return np.fromiter(values, dtype=object, count=len(cells)).reshape(shape)
+        case "array", dtype, shape, data:
+            return np.frombuffer(data, dtype=dtype).reshape(shape).copy()
+        case "set", items:
+            return set(map(decode, items))
+        case "frozenset", items:
+            return frozenset(map(decode, items))
+        case "zoned", parts:
+            instants, zone = decode(parts)
+            return pd.DatetimeIndex(instants, tz="UTC").tz_convert(zone).array
+        case "intervals", parts:
+            return pd.arrays.IntervalArray.from_arrays(*decode(parts))
+        case "periods", parts:
+            ordinals, name = decode(parts)
+            return pd.arrays.PeriodArray(ordinals, dtype=pd.api.types.pandas_dtype(name))
+        case "typed", parts:
+            return pd.array(*decode(parts))
+        case "cell", cells:
+            return decode(cells)[0]
+        case "member", library, name:
+            return getattr(importlib.import_module(library), name)
+        case "contrast", name, attributes:
+            contrast = object.__new__(getattr(patsy.contrasts, name))
+            vars(contrast).update(decode(attributes))
+            return contrast
+        case "module", name:
+            return importlib.import_module(name)
+    return tagged[1]
+
+
 class Saved:
     """Pickles as the keyword arguments that rebuild it; by default, a dataclass's fields.
 
     A private class is saved under a plain word, ``saved_as``, so that a file names nothing private.
     """
 
-    _classes: ClassVar[dict[str, type["Saved"]]] = {}
     _saved_as: ClassVar[str]
 
     def __init_subclass__(cls, saved_as: str | None = None) -> None:
         super().__init_subclass__()
         cls._saved_as = saved_as or cls.__name__
         if cls.__module__.startswith("relmodels."):
-            Saved._classes[cls._saved_as] = cls
+            _CLASSES[cls._saved_as] = cls
 
     def _state(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}  # type: ignore[arg-type]
@@ -57,13 +200,8 @@ class Saved:
         return cls(**state)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        is_ours = Saved._classes.get(self._saved_as) is type(self)
+        is_ours = _CLASSES.get(self._saved_as) is type(self)
         return _restore, (VERSION, self._saved_as if is_ours else type(self), encode(self._state()))
-
-    @classmethod
-    def __restore__(cls, kind: "str | type[Saved]", state: dict[str, Any]) -> "Saved":
-        cls = cls._classes[kind] if isinstance(kind, str) else kind
-        return cls._from_state(state)
 
 
 def _restore(version: int, kind: str | type[Saved], state: Any) -> Any:
@@ -76,7 +214,8 @@ def _restore(version: int, kind: str | type[Saved], state: Any) -> Any:
         if kind == "FitSettings":  # now a plain dict
             return decode(state)
         kind = _FORMAT_1_NAMES.get(kind, kind)
-    return Saved.__restore__(kind, decode(state))
+    cls = _CLASSES[kind] if isinstance(kind, str) else kind
+    return cls._from_state(decode(state))
 
 
 _restore.__module__ = "relmodels"

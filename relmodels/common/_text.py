@@ -52,3 +52,8 @@ def percent(share: float) -> str:
 def counted(number: float, noun: str) -> str:
     """A number with its noun: "1 failure", "1,200 units"."""
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def first_sentence(message: object) -> str:
+    """The cause in one of our messages, without its advice or its full stop."""
+    return str(message).partition(". ")[0].rstrip(".")

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from relmodels.base._fit import keep_estimates
+from relmodels.base._records import keep_estimates
 from relmodels.base._summary import HypothesisTest, simulated_pvalue
 from relmodels.common._arguments import check_choice, check_count, generator
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError
 from relmodels.counts._count import Count
-from relmodels.counts._fit import CountFit, PoissonFit
+from relmodels.counts._problem import CountFit, PoissonFit
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._blocks import blocks
 
@@ -30,6 +30,16 @@ def _check_testable(fit: CountFit) -> None:
 
 
 def dispersion_test(fit: CountFit) -> HypothesisTest:
+    """Pearson's test of whether the counts vary more than the model allows.
+
+    Notes
+    -----
+    ``sum((y - m)**2 / variance)``, against chi-square on the periods less the coefficients.
+
+    References
+    ----------
+    Cameron and Trivedi (1998), *Regression Analysis of Count Data*, Cambridge.
+    """
     _check_testable(fit)
     pearson, df = (
         fit.total(fit.pearson_residuals**2),
@@ -77,6 +87,17 @@ def frequencies(fit: CountFit) -> tuple[Array, Array, Array, int]:
 
 @quietly
 def goodness_of_fit(fit: CountFit, statistic: str, replications: int, rng: Any) -> HypothesisTest:
+    """Pearson's test of how many periods have each count.
+
+    Notes
+    -----
+    ``sum((observed - expected)**2 / expected)`` over up to ten ranges of counts. The p-value is
+    from simulated samples, each refitted.
+
+    References
+    ----------
+    Cameron and Trivedi (1998), *Regression Analysis of Count Data*, Cambridge.
+    """
     check_choice("statistic for counts", statistic, ("chi2",))
     check_count("replications", replications)
     _check_testable(fit)
@@ -100,15 +121,17 @@ def goodness_of_fit(fit: CountFit, statistic: str, replications: int, rng: Any) 
 
     def chi_square(counts: Array) -> Array:
         likelihood = problem.likelihood_type(counts, log_exposure, None, basis)
-        peak = likelihood.climb_all()
-        alpha = likelihood.alpha(peak.theta[:, -1], slice(None))
-        fitted = Count(likelihood.means(peak.theta)[:, first], np.nan_to_num(alpha)[:, None])
+        optimum = likelihood.maximise_all()
+        alpha = likelihood.alpha(optimum.theta[:, -1], slice(None))
+        fitted = Count(likelihood.means(optimum.theta)[:, first], np.nan_to_num(alpha)[:, None])
         observed = np.stack([(counts <= cut).sum(axis=1) for cut in cuts], axis=-1)
         observed, expected = (
             np.diff(x, prepend=0, append=len(periods))
             for x in (observed, _expected_up_to(cuts, fitted, repeats))
         )
-        return np.where(peak.converged, ((observed - expected) ** 2 / expected).sum(axis=1), np.nan)
+        return np.where(
+            optimum.converged, ((observed - expected) ** 2 / expected).sum(axis=1), np.nan
+        )
 
     def simulate(size: int) -> Array:
         if isinstance(fit, PoissonFit) and basis.columns is None:

@@ -1,6 +1,5 @@
 """The distribution of a count with variance mean + alpha mean^2: at alpha = 0, the Poisson."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +7,8 @@ import numpy as np
 from scipy import special, stats
 
 from relmodels.common._arrays import Array, quietly
+from relmodels.numerics._calculus import least_count
 
-LARGEST_COUNT = 2.0**53  # floats cannot count beyond this
 _LARGEST_MEAN = 1e300  # scipy gives NaN for an infinite one
 _AS_POISSON = 1e-11  # alpha times the count: any less changes nothing, and betainc loses accuracy
 _NEAR_ONE = 1e-4  # an argument of betainc this near 1 has lost four digits
@@ -33,15 +32,15 @@ def log1p_ratio(z: Array) -> tuple[Array, Array, Array]:
     inverse = 1 / (1 + z)
     ratio = np.log1p(z) / z
     slope = (inverse - ratio) / z
-    bend = -(inverse * inverse + 2 * slope) / z
+    curvature = -(inverse * inverse + 2 * slope) / z
     if small.any():
-        ratio[small], slope[small], bend[small] = _ratio_by_series(z[small], (small.sum(),))
-    return ratio, slope, bend
+        ratio[small], slope[small], curvature[small] = _ratio_by_series(z[small], (small.sum(),))
+    return ratio, slope, curvature
 
 
 def _ratio_by_series(z: Array, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
-    ratio, slope, bend = (np.broadcast_to(np.polyval(x, z), shape) for x in _SERIES_TERMS)
-    return ratio, slope, bend
+    ratio, slope, curvature = (np.broadcast_to(np.polyval(x, z), shape) for x in _SERIES_TERMS)
+    return ratio, slope, curvature
 
 
 @quietly
@@ -59,18 +58,18 @@ def _rising_by_gamma(y: Array, alpha: Array) -> list[Array]:
     size = 1 / alpha
     first = size * (special.digamma(y + size) - special.digamma(size))
     second = size * size * (special.zeta(2, size) - special.zeta(2, y + size))
-    level = special.gammaln(y + size) - special.gammaln(size) + y * np.log(alpha)
-    return [level, size * (y - first), -size * size * (y - 2 * first + second)]
+    value = special.gammaln(y + size) - special.gammaln(size) + y * np.log(alpha)
+    return [value, size * (y - first), -size * size * (y - 2 * first + second)]
 
 
 def _rising_by_stirling(y: Array, alpha: Array) -> list[Array]:
     """Differences of gamma functions would cancel to nothing as alpha tends to 0."""
-    (ratio, slope, bend), shrink = log1p_ratio(alpha * y), 1 / (1 + alpha * y)
+    (ratio, slope, curvature), shrink = log1p_ratio(alpha * y), 1 / (1 + alpha * y)
     near, far = ([np.polyval(x, at) for x in _STIRLING_TERMS] for at in (alpha, alpha * shrink))
     return [
         y * (ratio - 1) + (y - 0.5) * np.log1p(alpha * y) + far[0] - near[0],
         y * y * slope + (y - 0.5) * y * shrink + far[1] * shrink**2 - near[1],
-        y**3 * bend
+        y**3 * curvature
         - (y - 0.5) * (y * shrink) ** 2
         + (far[2] * shrink - 2 * y * far[1]) * shrink**3
         - near[2],
@@ -160,22 +159,3 @@ class Count:
         if not self.alpha:
             return stats.poisson(self.mean)
         return stats.nbinom(1 / self.alpha, 1 / (1 + self.alpha * self.mean))
-
-
-def least_count(holds: Callable[[Array, Array], Array], guess: Array) -> Array:
-    """For each problem the least k from 0 up for which ``holds(k, problems)``, or infinity.
-
-    Steps double away from the guess until they bracket k, and then the bracket is halved.
-    """
-    k = np.clip(np.rint(np.nan_to_num(guess)), 0, LARGEST_COUNT)
-    low, high = np.full(len(k), -1.0), np.full(len(k), np.inf)
-    active, step = np.arange(len(k)), 1.0
-    while len(active):
-        enough = holds(k, active)
-        high[active[enough]], low[active[~enough]] = k[enough], k[~enough]
-        active = active[(high[active] - low[active] > 1) & (low[active] < LARGEST_COUNT)]
-        below, above = low[active], high[active]
-        middle = below + np.floor((above - below) / 2)
-        k = np.where(below < 0, np.maximum(above - step, middle), np.minimum(below + step, middle))
-        k, step = np.minimum(k, LARGEST_COUNT), 2 * step
-    return high

@@ -1,21 +1,22 @@
-"""What the likelihoods of counts share, and the Poisson's. The rate is log-linear."""
+"""The Poisson likelihood with its small-sample correction, and what counts' likelihoods share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import exprel, gammaln
 
 from relmodels.common._arrays import Array, quietly
-from relmodels.counts._corrections import PoissonCorrection
 from relmodels.inference._bounds import limits_between
-from relmodels.inference._corrections import Correction
+from relmodels.inference._corrections import CanonicalCorrection
+from relmodels.inference._likelihood import Correction
 from relmodels.inference._limits import event_limits
 from relmodels.inference._row_likelihood import RowLikelihood, pick
-from relmodels.inference._targets import Targets
+from relmodels.inference._targets import HasExactLimits, Targets
 from relmodels.numerics._basis import Basis
-from relmodels.numerics._newton import MAXITER, Peak, maximise
+from relmodels.numerics._blocks import blocks
+from relmodels.numerics._newton import MAXITER, Optimum, dot, maximise
 
 
 class CountLikelihood(RowLikelihood):
@@ -66,17 +67,17 @@ class CountLikelihood(RowLikelihood):
         return np.zeros(np.shape(last))
 
     @quietly
-    def climb_all(self, maxiter: int = MAXITER) -> Peak:
+    def maximise_all(self, maxiter: int = MAXITER) -> Optimum:
         """The maximum of every sample."""
         return maximise(self.evaluate, self.start(), maxiter=maxiter)
 
 
-class PoissonLikelihood(CountLikelihood):
+class PoissonLikelihood(CountLikelihood, HasExactLimits):
     def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
         counts, log_mean = pick(self.counts, samples, rows), predictors[0] + self.offsets(rows)
         minus_mean = -np.exp(log_mean)
-        level = counts * log_mean + minus_mean - pick(self.log_factorials, samples, rows)
-        return level, [counts + minus_mean], [[minus_mean]]
+        loglike = counts * log_mean + minus_mean - pick(self.log_factorials, samples, rows)
+        return loglike, [counts + minus_mean], [[minus_mean]]
 
     def start(self) -> Array:
         """One rate for all rows."""
@@ -87,8 +88,8 @@ class PoissonLikelihood(CountLikelihood):
             constant = basis.columns.mean(axis=1)
         return np.multiply.outer(np.log(self.failures / self.exposure), constant)
 
-    def correction(self, peak: Peak) -> Correction | None:
-        return PoissonCorrection(self, peak)
+    def correction(self, optimum: Optimum) -> Correction | None:
+        return PoissonCorrection(self, optimum)
 
     @quietly
     def exact_limits(self, targets: Targets, tail: float) -> Array | None:
@@ -96,3 +97,56 @@ class PoissonLikelihood(CountLikelihood):
             return None
         expected = np.array(event_limits(self.failures, tail, False))
         return limits_between(targets, np.log(expected / self.exposure))
+
+
+def continuity_factor(squares: Array, cubes: Array) -> Array:
+    """Daniels' factor on q, for a statistic that moves in steps.
+
+    One failure more in a row moves the log of the likelihood ratio by that row's change in the
+    canonical parameter. The step is the mean size of those changes, weighted by their shares of
+    the variance: ``cubes / squares``. For one rate this all but gives Garwood's exact bounds.
+    """
+    return exprel(-np.where(squares > 0, cubes / squares, 0))
+
+
+def changes_in_means(
+    likelihood: "CountLikelihood", mle: Array, constrained: Array
+) -> Iterator[tuple[slice, slice, Array, Array, Array]]:
+    """In blocks: the problems, the rows, their weights, means at the MLE, and falls in log mean."""
+    basis, span = likelihood.bases[0], likelihood.spans[0]
+    for part, rows in blocks(len(mle), likelihood.row_count):
+        means = likelihood.means(mle[part], rows)
+        weights = np.ones(1) if likelihood.weights is None else likelihood.weights[0, rows]
+        falls = basis.predictor(mle[part, span] - constrained[part, span], rows) + 0 * means
+        yield part, rows, weights, means, falls
+
+
+class PoissonCorrection(CanonicalCorrection):
+    """r* for Poisson regression, with a continuity correction.
+
+    Notes
+    -----
+    The coefficients are canonical, so ``phi = theta``. For a count that moves in steps of one,
+    Daniels multiplies q by ``(1 - exp(-h))/h``, with h the change in the canonical parameter. In a
+    regression each row has a change of its own, ``d = ln m^ - ln m~``. Our own choice is their mean
+    size::
+
+        h = sum(m^ |d|**3) / sum(m^ d**2)
+
+    References
+    ----------
+    Daniels (1987), Tail probability approximations, *International Statistical Review* 55, 37-48.
+    """
+
+    likelihood: "CountLikelihood"
+
+    @quietly
+    def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
+        gap, slopes = super().departure(theta, samples)
+        squares, cubes = np.zeros((2, len(theta)))
+        mle = self.mle.theta[samples]
+        for part, _, weights, means, falls in changes_in_means(self.likelihood, mle, theta):
+            shares = weights * means * falls * falls
+            squares[part] += shares.sum(axis=1)
+            cubes[part] += dot(shares, abs(falls))
+        return gap * continuity_factor(squares, cubes)[:, None], slopes

@@ -20,8 +20,8 @@ from relmodels.common._text import counted
 from relmodels.counts._checks import dispersion_test, frequencies, goodness_of_fit
 from relmodels.counts._count import Count
 from relmodels.counts._curves import CountCurves
-from relmodels.counts._fit import boundary_pvalue
 from relmodels.counts._forecast import SparesMethod, forecast, spares
+from relmodels.counts._problem import boundary_pvalue
 from relmodels.counts._regression import CountRegression
 from relmodels.counts._summary import describe
 from relmodels.graphics._chart import Chart
@@ -38,13 +38,13 @@ class CountResults(CountRegression, CountCurves):
 
     @property
     def _alpha(self) -> float:  # type: ignore[override]
-        return self.__fit__.alpha_of_curves
+        return self._fit.alpha_of_curves
 
     def _describe(self, alpha: float) -> Description:
-        return describe(self.__fit__, alpha)
+        return describe(self._fit, alpha)
 
     def _sample_size(self) -> str:
-        failures = self.__fit__.problem.failures
+        failures = self._fit.problem.failures
         return f"{counted(self.nobs, 'period')}, {counted(failures, 'failure')}"
 
     def forecast(self, t: ArrayLike, exog: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
@@ -69,7 +69,7 @@ class CountResults(CountRegression, CountCurves):
         >>> rm.Poisson([1, 0, 2, 1]).fit().forecast(12).loc[12].to_dict()
         {'expected': 12.0, 'lower': 2.0, 'upper': 33.0}
         """
-        return forecast(self.__fit__, t, exog, alpha)
+        return forecast(self._fit, t, exog, alpha)
 
     def spares(
         self,
@@ -110,7 +110,7 @@ class CountResults(CountRegression, CountCurves):
         >>> res.spares(12, method="plug-in"), res.spares(12, method="predictive")
         (18, 29)
         """
-        return spares(self.__fit__, t, exog, confidence, method)
+        return spares(self._fit, t, exog, confidence, method)
 
     def bounds(
         self,
@@ -153,7 +153,7 @@ class CountResults(CountRegression, CountCurves):
         rate       1.0  0.5   0.27   2.56  exact
         """
         check_count("k", k, least=0)
-        fit, level = self.__fit__, Level(alpha, side)
+        fit, level = self._fit, Level(alpha, side)
         if which in fit.problem.other_labels and at is None and exog is None:
             found = fit.bounds([same_in_every_row(fit, which)], level, method)
             found.limits = open_ends(found.limits, side, (0, np.inf))
@@ -169,7 +169,7 @@ class CountResults(CountRegression, CountCurves):
         -------
         {test}
         """
-        return dispersion_test(self.__fit__)
+        return dispersion_test(self._fit)
 
     def goodness_of_fit(
         self, statistic: Literal["chi2"] = "chi2", *, replications: int = 999, rng: Any = 0
@@ -187,7 +187,7 @@ class CountResults(CountRegression, CountCurves):
         -------
         {test}
         """
-        return goodness_of_fit(self.__fit__, statistic, replications, rng)
+        return goodness_of_fit(self._fit, statistic, replications, rng)
 
     def shrink(self, prior: "float | CountResults", weight: float | None = None) -> Shrinkage:
         """Pull the reliability toward a guess that was made before the data.
@@ -210,17 +210,17 @@ class CountResults(CountRegression, CountCurves):
             )
         return Shrinkage(self, prior, weight)
 
-    def __shrinkage_terms__(
+    def _shrinkage_terms(
         self, prior: Any, t: Any, exog: Any, method: str | None, **options: Any
     ) -> tuple[Any, Any, Any]:
-        fit, estimate, se = self.__fit__, self.reliability(t, exog, **options), None
+        fit, estimate, se = self._fit, self.reliability(t, exog, **options), None
         if method is not None:
             table = tabulate_bounds(fit, "reliability", t, exog, Level(0.05), method, **options)
             se = table["se"].to_numpy()
         if isinstance(prior, CountResults):
             return (
                 estimate,
-                prior.reliability(t, rows_for_prior(prior.__fit__, exog), **options),
+                prior.reliability(t, rows_for_prior(prior._fit, exog), **options),
                 se,
             )
         guess = Count(prior * np.asarray(t, dtype=float), fit.alpha)
@@ -237,8 +237,8 @@ class CountResults(CountRegression, CountCurves):
         -------
         {figure}
         """
-        counts, observed, expected, width = frequencies(self.__fit__)
-        chart, family = Chart(ax), self.__fit__.problem.family
+        counts, observed, expected, width = frequencies(self._fit)
+        chart, family = Chart(ax), self._fit.problem.family
         chart.bars(counts, observed, "observed", width)
         chart.line(counts, expected, "expected", marked=True)
         return chart.finish(f"{family.capitalize()} fit", self.model.endog_names, "Periods")
@@ -252,7 +252,7 @@ class PoissonResults(CountResults):
     and a sequence a table of rows by exposures.
     """
 
-    def __stand_in__(self, layout: Layout, params: Array) -> Curves:
+    def _stand_in(self, layout: Layout, params: Array) -> Curves:
         return CountCurves(Values(layout, params), 0.0)
 
 
@@ -263,7 +263,7 @@ class NegativeBinomialResults(CountResults):
     ``alpha``. An exposure ``t`` is one period: the rate is drawn once, and holds throughout.
     """
 
-    def __stand_in__(self, layout: Layout, params: Array) -> Curves:
+    def _stand_in(self, layout: Layout, params: Array) -> Curves:
         return CountCurves(Values(layout, params), params[-1])
 
     def compare_lr_test(self, restricted: StatsmodelsResults) -> tuple[float, float, int]:
@@ -295,6 +295,6 @@ class NegativeBinomialResults(CountResults):
         statistic, pvalue, df = super().compare_lr_test(restricted)
         if not isinstance(restricted, PoissonResults):
             return statistic, pvalue, df
-        if df == 1 and not self.__fit__.alpha:
+        if df == 1 and not self._fit.alpha:
             statistic = 0.0  # the two fits are one, and any difference is rounding
         return statistic, boundary_pvalue(statistic, df), df

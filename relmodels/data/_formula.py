@@ -3,10 +3,10 @@
 import builtins
 import copy
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import patsy
 import patsy.builtins
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError, warn
+from relmodels.common._errors import DataError, unsupported, warn
 from relmodels.common._text import counted, listed
 from relmodels.data._columns import PANDAS, Source, as_sequence, get_column
 from relmodels.data._encoding import Encoding, FormulaDesign
@@ -24,7 +24,8 @@ from relmodels.data._labels import as_groups, label_index, line_up_labels, numbe
 from relmodels.data._syntax import codes_of, parse, per_row_names, syntax_of
 from relmodels.data._variables import Variables, as_variable
 
-_CALLER = 3  # frames up from _namespaces: past Formula's constructor and from_formula
+_Built = TypeVar("_Built")
+_CALLER = 4  # frames up from _namespaces: past Formula's constructor, build and from_formula
 
 
 class Formula:
@@ -132,6 +133,26 @@ class Formula:
         for name in (name for code in codes for name in syntax_of(code).variables):
             if not any(name in names for names in known):
                 get_column(self._frame, name)
+
+
+def build(
+    cls: Callable[..., _Built],
+    formula: str,
+    data: Any,
+    subset: Any,
+    drop_cols: None,
+    eval_env: Any,
+    more: Mapping[str, Any] | None = None,
+    **arguments: Any,
+) -> _Built:
+    """The body of every ``from_formula``, which passes on all that it was given."""
+    arguments = {name: x for name, x in {**arguments, **(more or {})}.items() if x is not None}
+    if drop_cols is not None:
+        unsupported("drop_cols", "Leave the term out of the formula.")
+    if "exog" in arguments or "exog_shape" in arguments:
+        raise TypeError("from_formula takes its covariates from formulas, not from exog.")
+    shape_formula = arguments.pop("exog_shape_formula", None)
+    return cls(Formula(formula, data, subset, eval_env, shape_formula), **arguments)
 
 
 class Side:

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError
+from relmodels.data._kinds import Kind
 from relmodels.data._rows import Rows
 from relmodels.data._screening import warn_of_status_as_covariate
 
@@ -26,6 +27,16 @@ class Lifetimes:
     upper: Array | None = None
     entry: Array | None = None
     weights: Array | None = None
+
+    @property
+    def kinds(self) -> set[Kind]:
+        """Those that its optional columns show."""
+        optional = {
+            Kind.INSPECTIONS: self.upper,
+            Kind.LATE_ENTRY: self.entry,
+            Kind.COUNTS: self.weights,
+        }
+        return {kind for kind, column in optional.items() if column is not None}
 
     @property
     def failed(self) -> Array:
@@ -62,6 +73,12 @@ class Lifetimes:
         time, suspended = keys >> 1, (keys & 1).astype(bool)
         suspended[..., 1:] &= time[..., 1:] != time[..., :-1]
         return ~(suspended & (time > 0)).any(axis=-1)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first failure, and the last age seen."""
+        ends = np.where(self.failed, self.failed_by, self.time)
+        return ends[self.failed & self.informative].min(), ends[self.informative].max()
 
     def _map(self, function: Callable[[Array], Array]) -> "Lifetimes":
         optional = (self.upper, self.entry, self.weights)
@@ -142,7 +159,8 @@ def read_lifetimes(rows: Rows, failures_at_zero: bool = False) -> Lifetimes:
     if earliest == 0 and not failures_at_zero:
         advice = (
             "Give the real age, or leave out units that were dead on arrival. For a failure "
-            "before the first inspection, give that inspection as upper."
+            "before the first inspection, give that inspection as upper. If the times were "
+            'rounded, pass rounded="nearest" or "down" (--rounded).'
         )
         rows.refuse(exact & (time == 0), "endog", "has a failure at time 0", advice)
     if entry is not None:

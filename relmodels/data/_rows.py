@@ -1,7 +1,8 @@
 """A model's data: every per-row argument lined up, under one mask for incomplete rows."""
 
 import copy
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,13 +17,15 @@ from relmodels.data._columns import (
     PANDAS,
     Source,
     as_matrix,
+    as_numbers,
     as_sequence,
+    as_vector,
+    name_of,
 )
-from relmodels.data._covariates import Covariates, as_new_rows, check_finite
-from relmodels.data._encoding import Encoding
+from relmodels.data._encoding import Covariates, Encoding, as_new_rows, check_finite
 from relmodels.data._formula import Formula, Side
-from relmodels.data._labels import as_labels, line_up_labels, screen_labels
-from relmodels.data._per_row import Gap, complete_rows, gaps_in, read_columns, source_of
+from relmodels.data._frames import is_foreign
+from relmodels.data._labels import as_causes, as_groups, as_labels, line_up_labels, screen_labels
 from relmodels.data._screening import (
     HOW_TO_CODE_STATUS,
     warn_of_dropped_histories,
@@ -30,8 +33,72 @@ from relmodels.data._screening import (
     warn_of_reversed_status,
 )
 
+_LABELS = {"system": as_labels, "groups": as_groups, "cause": as_causes}
+_BLANK_IS_A_VALUE = ("upper", "cause")
+_FILL_OR_DROP = 'Fill them in, or pass missing="drop" to leave those rows out.'
+_FILL_STATUS = f"Fill them in: a blank often stands for a unit still running. {HOW_TO_CODE_STATUS}"
+Gap = tuple[str, str, Array]  # the argument (or ""), the user's name for it, and the rows it lacks
 _OF_LIVES = {"status", "upper", "cause"}  # a model that takes one of these reads ages
 _COUNT_ROUNDING = 1e-12  # relative: room for the rounding of 0.07 * 100, and for no real fraction
+
+
+def source_of(endog: Any, others: list[Any]) -> Source:
+    """The rows of arrays, labelled by the first index among them."""
+    size = len(as_sequence(endog, "endog"))
+    given = [value for value in (endog, *others) if value is not None]
+    index = next((value.index for value in given if isinstance(value, PANDAS)), None)
+    if index is None and any(map(is_foreign, given)):
+        index = pd.RangeIndex(size)
+    # Without an index of the wrong length, align() names the argument that has it.
+    return Source(size, index if index is not None and len(index) == size else None)
+
+
+def read_columns(
+    source: Source, given: dict[str, Any]
+) -> tuple[dict[str, Array], dict[str, str], list[Gap]]:
+    """Copies, so that later changes to the user's data cannot reach lazily computed results."""
+    columns, names = {}, {}
+    for argument, value in given.items():
+        if value is not None:
+            if argument in _LABELS:
+                value = line_up_labels(source, value, argument)
+            else:
+                value = as_vector(source.align(value, argument), argument)
+            names[argument] = name = name_of(value, argument)
+            if argument in _LABELS:
+                column = _LABELS[argument](value)
+            elif argument == "status":
+                column = np.array(as_numbers(value, name, HOW_TO_CODE_STATUS))
+            else:
+                column = np.array(as_numbers(value, name), dtype=float)
+            columns[argument] = column
+    if "upper" in columns:
+        # R and Minitab leave the start blank for a failure before the first inspection.
+        start = columns["endog"]
+        start[np.isnan(start) & np.isfinite(columns["upper"])] = 0
+    gaps = [
+        (argument, names[argument], pd.isna(column))
+        for argument, column in columns.items()
+        if argument not in _BLANK_IS_A_VALUE and column.dtype.kind not in "biu"
+    ]
+    return columns, names, gaps
+
+
+def gaps_in(matrix: Array, names: list[str]) -> list[Gap]:
+    return [("", name, gap) for name, gap in zip(names, np.isnan(matrix).T, strict=True)]
+
+
+def complete_rows(gaps: list[Gap], missing: str, labels: Callable[[Array], str]) -> Array | None:
+    """The one mask for every column; None if all rows are complete."""
+    kept = None
+    for argument, name, gap in gaps:
+        if gap.any():
+            if missing != "drop":
+                # Survivors are the likeliest to lack a status, so dropping is no remedy.
+                advice = _FILL_STATUS if argument == "status" else _FILL_OR_DROP
+                raise DataError(f"{name!r} is missing in rows {labels(gap)}. {advice}")
+            kept = ~gap if kept is None else kept & ~gap
+    return kept
 
 
 @dataclass
@@ -56,9 +123,10 @@ class Rows(Saved, saved_as="data"):
     shape_is_labelled: bool = False
     origins: Array | None = None
     needs_screening: bool = field(default=False, init=False)
+    warned_of_drops: bool = field(default=False, init=False)
 
     def _state(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "needs_screening"}
+        state = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
         source = self.source
         is_needed = source is not None and (source.whole is not None or self.kept is not None)
         return state | {"source": source if is_needed else None}
@@ -274,8 +342,9 @@ def read_rows(
         each.warn_of_gaps(rows.kept)
     if rows.dropped and "system" in per_row:
         warn_of_dropped_histories(gaps, given.labels)
+        rows.warned_of_drops = True
     elif rows.dropped and per_row.keys() & _OF_LIVES:
-        warn_of_dropped_lives(gaps, given.labels)
+        rows.warned_of_drops = warn_of_dropped_lives(gaps, given.labels)
     if "status" in columns:
         warn_of_reversed_status(names["status"], columns["status"], source)
     for argument, plural in (("system", "Systems"), ("groups", "Groups")):

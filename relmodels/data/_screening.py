@@ -35,8 +35,8 @@ _HOW_TO_FILL_HISTORIES = {
 
 def warn_of_dropped_lives(
     gaps: list[tuple[str, str, Array]], labels: Callable[[Array], str]
-) -> None:
-    """``gaps`` has each argument, the user's name for it, and the rows that lack it."""
+) -> bool:
+    """``gaps`` has each argument, its name and the rows that lack it. True if it warned."""
     found = [(argument, name, gap) for argument, name, gap in gaps if gap.any()]
     causes = [
         f"{_dropped(name, gap, labels)} {_HOW_TO_FILL[argument]}"
@@ -47,6 +47,7 @@ def warn_of_dropped_lives(
         causes.append("Leaving out survivors makes lives look shorter.")
     if causes:
         warn(f"{' '.join(causes)} If the values are really unknown, drop those rows first.")
+    return bool(causes)
 
 
 def warn_of_dropped_histories(

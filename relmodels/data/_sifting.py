@@ -8,9 +8,8 @@ import numpy as np
 from relmodels.common._arrays import Array, quietly
 from relmodels.data._columns import Source
 from relmodels.data._lifetimes import Lifetimes
-from relmodels.data._per_row import read_columns
 from relmodels.data._rounding import Rounded, Rounding, read_rounded
-from relmodels.data._rows import Rows
+from relmodels.data._rows import Rows, read_columns
 from relmodels.data._screening import warn_of_reversed_status
 
 

@@ -7,7 +7,7 @@ elementwise and broadcast, so any parameter may differ from row to row.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any, Literal
 
@@ -53,13 +53,27 @@ class Parameter:
 
 
 class Family(ABC):
-    """The first parameter is the one that ordinary covariates act on."""
+    """A family needs ``parameters``, ``log_density`` and ``log_survival``, and nothing more.
+
+    The first parameter is the one that covariates act on. It is the log of a pure scale, unless
+    the family says that it is not one that ``stretches``.
+    """
 
     parameters: tuple[Parameter, ...]
-    names: tuple[str, ...]  # of the natural parameters, fixed ones too, in the order shown
-    fixed: Mapping[str, float] = {}
+    fixed: Mapping[str, float] = {}  # parameters with known values
     form = ""  # R(t) in the natural parameters, for the summary
-    stretches = False  # whether the first parameter is the log of a pure scale
+    stretches = True
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Of the natural parameters, fixed ones too, in the order shown."""
+        first, *others = (each.name for each in self.parameters)
+        return (*self.fixed, *others, first)
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether no life lies below 0, so that its axis is log time."""
+        return bool(self.to_axis(1.0) == 0)
 
     @abstractmethod
     def log_density(self, t: Array, *linked: Any) -> Array: ...
@@ -84,7 +98,7 @@ class Family(ABC):
         return len(self.parameters) > 1
 
     def includes(self, other: "Family") -> bool:
-        """Whether another family is this one, or this one with a parameter held."""
+        """Whether another family is this one, or this one with a parameter fixed."""
         is_free = not self.fixed or self.fixed == other.fixed
         return type(other) is type(self) and other.form == self.form and is_free
 

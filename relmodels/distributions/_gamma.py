@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from relmodels.common._arrays import Array
-from relmodels.distributions._family import Family
+from relmodels.distributions._family import Family, Parameter
 from relmodels.distributions._location_scale import WeibullFamily
 from relmodels.distributions._scale_family import ScaleFamily
 
@@ -70,7 +70,7 @@ class GammaFamily(ScaleFamily):
     form = "Q(shape, t/scale), the regularised upper incomplete gamma function"
 
     def __init__(self, shape: float | None = None) -> None:
-        super().__init__(log_density, log_survival, ("shape",), shape)
+        super().__init__(log_density, log_survival, [Parameter("shape")], shape)
 
     def includes(self, other: Family) -> bool:
         is_exponential = isinstance(other, WeibullFamily) and other.shape == 1

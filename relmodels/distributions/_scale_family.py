@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from relmodels.common._arguments import check_positive
 from relmodels.common._arrays import Array, quietly
 from relmodels.distributions._family import Family, Parameter, frozen_with_scale
 
@@ -13,24 +12,23 @@ from relmodels.distributions._family import Family, Parameter, frozen_with_scale
 class ScaleFamily(Family):
     """The family of ``scale * X``. Its moments are those of X, stretched."""
 
-    stretches = True
-
     def __init__(
         self,
         log_density: Callable[..., Array],
         log_survival: Callable[..., Array],
-        shape_names: Sequence[str],
+        shapes: Sequence[Parameter],
         shape: float | None = None,
     ) -> None:
         self._log_density, self._log_survival = log_density, log_survival
-        self.names = (*shape_names, "scale")
-        self.parameters = tuple(map(Parameter, ("scale", *shape_names)))
+        self.names = (*(each.name for each in shapes), "scale")
+        self.parameters = (Parameter("scale"), *shapes)
         if shape is not None:
-            check_positive("shape", shape)
-            self.parameters, self.fixed = self.parameters[:1], {shape_names[0]: float(shape)}
+            shapes[0].linked(shape)  # it refuses a value out of range
+            self.parameters, self.fixed = self.parameters[:1], {shapes[0].name: float(shape)}
 
     def shapes(self, *linked: Any) -> list[Any]:
-        return [*self.fixed.values(), *(np.exp(each) for each in linked[1:])]
+        pairs = zip(self.parameters[1:], linked[1:], strict=False)
+        return [*self.fixed.values(), *(each.natural(value) for each, value in pairs)]
 
     def log_density(self, t: Array, *linked: Any) -> Array:
         density = self._log_density(t * np.exp(-linked[0]), *self.shapes(*linked)) - linked[0]

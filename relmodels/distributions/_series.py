@@ -22,6 +22,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 class Series(Family):
     """The parameters are those of each cause in turn, named ``<cause>_<parameter>``."""
 
+    stretches = False
+
     def __init__(self, causes: Mapping[Any, Family]) -> None:
         self.causes = dict(causes)
         self.parameters = tuple(
@@ -31,7 +33,7 @@ class Series(Family):
         )
         self.names = tuple(f"{cause}_{x}" for cause, family in causes.items() for x in family.names)
         self._ends = list(accumulate(len(family.parameters) for family in causes.values()))
-        self._goes_below_zero = not all(family.stretches for family in causes.values())
+        self._goes_below_zero = not all(family.is_positive for family in causes.values())
 
     def parts(self, linked: Sequence[Any]) -> Iterator[tuple[Family, Sequence[Any]]]:
         """Each cause's family, with its own parameters."""
@@ -67,7 +69,7 @@ class Series(Family):
 
     def log_hazard(self, t: Array, *linked: Any) -> Array:
         hazards = (
-            np.where((t < 0) & family.stretches, -np.inf, family.log_hazard(t, *own))
+            np.where((t < 0) & family.is_positive, -np.inf, family.log_hazard(t, *own))
             for family, own in self.parts(linked)
         )
         return reduce(np.logaddexp, hazards)
@@ -152,4 +154,4 @@ class Series(Family):
 
 def _log_survival(family: Family, t: Array, linked: Sequence[Any]) -> Array:
     """Also at the ages below 0 that a normal cause reaches."""
-    return family.log_survival(np.maximum(t, 0) if family.stretches else t, *linked)
+    return family.log_survival(np.maximum(t, 0) if family.is_positive else t, *linked)

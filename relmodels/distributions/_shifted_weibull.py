@@ -21,6 +21,7 @@ def check_location(natural: Mapping[str, Any]) -> None:
 class ShiftedWeibull(Family):
     form = "exp(-((t - location)/scale)^shape) after location, and 1 before"
     names = ("shape", "scale", "location")
+    stretches = False
 
     def __init__(self, shape: float | None = None) -> None:
         self.base = WeibullFamily(shape)

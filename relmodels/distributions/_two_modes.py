@@ -14,6 +14,8 @@ _WEIBULL = WeibullFamily()
 
 
 class TwoModes(Family):
+    stretches = False
+
     def __init__(self, shifted: bool) -> None:
         self.shifted = shifted
         modes = map(Parameter, ("scale1", "shape1", "scale2", "shape2"))

@@ -1,20 +1,25 @@
 """A chart that prints well: series differ by dash and marker, and labels stay plain text."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from relmodels.graphics._overlay import Overlay
+from relmodels.common._arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
+_ATTRIBUTE = "relmodels_overlay"  # on the axes, so that it is copied and pickled with them
+_ZERO_WIDTH_SPACE = "\u200b"
 _COLOURS = ("#0b4f8a", "#b8500a", "#1b7a4b", "#7b3f98", "#a31f34", "#555555", "#8a6d00")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (9, 3)))
 _MARKERS = "os^DvP*X"
@@ -22,6 +27,55 @@ _PERCENTS = (50, 10, 1, 90, 99, 0.1, 99.9, 5, 20, 2, 70, 30, 0.5, 0.2, 95, 0.01,
 # Fractions failed, from 2e-12 to as near 1, at which two probability papers are compared.
 _PAPER_GRID = expit(np.linspace(-27, 27, 1081))
 SIZE = (6.4, 4.4)
+
+
+def as_label(text: str) -> str:
+    """Text for any legend: matplotlib hides _this, and reads $this$ as mathematics."""
+    return (_ZERO_WIDTH_SPACE if text[:1] in ("_", "") else "") + text.replace("$", r"\$")
+
+
+@dataclass
+class Overlay:
+    """``entries`` are the legend's; ``paper`` has the heights of the first probability scale."""
+
+    charts: int = 0
+    series: int = 0
+    risk_rows: int = 0
+    entries: dict[str, "Artist"] = field(default_factory=dict)
+    paper: Array | None = None
+    listed: set[str] = field(default_factory=set)  # our part of the last legend
+
+    @classmethod
+    def of(cls, ax: "Axes") -> "Overlay":
+        overlay = getattr(ax, _ATTRIBUTE, cls())
+        present = set(ax.get_children())
+        overlay.entries = {text: x for text, x in overlay.entries.items() if x in present}
+        if not overlay.entries:  # new axes, or cleared ones
+            overlay = cls()
+        setattr(ax, _ATTRIBUTE, overlay)
+        return overlay
+
+    def enter(self, text: str, artist: "Artist") -> None:
+        """Add to the legend. Text that an earlier chart used gets this chart's number."""
+        plain, numbers = text, count(self.charts + 1)
+        while text in self.entries:
+            text = f"{plain} ({next(numbers)})"
+        artist.set_label(as_label(text))
+        self.entries[text] = artist
+
+    def legend(self, ax: "Axes") -> list[tuple["Artist", str, bool]]:
+        """Each entry's artist and text, and whether the text is ours: the user's own come last."""
+        ours = {x: text for text, x in self.entries.items() if x.get_label() == as_label(text)}
+        labelled = zip(*ax.get_legend_handles_labels(), strict=True)
+        theirs = [(artist, text, False) for artist, text in labelled if artist not in ours]
+        if (earlier := ax.get_legend()) is not None:  # it may have words or artists of its own
+            shown = {label for _, label, _ in theirs} | self.listed
+            pairs = zip(earlier.legend_handles, earlier.get_texts(), strict=True)
+            theirs += [
+                (x, y.get_text(), False) for x, y in pairs if x and y.get_text() not in shown
+            ]
+        self.listed = set(ours.values())
+        return [(artist, text, True) for artist, text in ours.items()] + theirs
 
 
 def thin(count: int, most: int = 1500) -> NDArray[Any]:
@@ -233,9 +287,9 @@ class Chart:
             drop = -38 - 12 * self._overlay.risk_rows
             self._overlay.risk_rows += 1
             self.ax.annotate(name, xytext=(-22, drop), **edge, **common)
-            for age, count in zip(ages, counts, strict=True):
+            for age, units in zip(ages, counts, strict=True):
                 place = {"xy": (age, 0), "xycoords": ("data", "axes fraction"), "ha": "center"}
-                self.ax.annotate(f"{count:.0f}", xytext=(0, drop), **place, **common)
+                self.ax.annotate(f"{units:.0f}", xytext=(0, drop), **place, **common)
 
     def _draw_legend(self, where: str) -> None:
         entries = self._overlay.legend(self.ax)

@@ -5,14 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from relmodels.common._arrays import Array, quietly
-from relmodels.inference._direct import direct_limits
 from relmodels.inference._likelihood import Likelihood
 from relmodels.inference._limits import Bounds, Level, name_methods, named
-from relmodels.inference._profile import searched_limits
-from relmodels.inference._statistic import Statistic
-from relmodels.inference._targets import RowTargets, Targets
+from relmodels.inference._profile import Statistic, direct_limits, searched_limits
+from relmodels.inference._targets import HasExactLimits, RowTargets, Targets
 from relmodels.numerics._calculus import differentiate
-from relmodels.numerics._newton import Peak, apply, dot, invert
+from relmodels.numerics._newton import Optimum, apply, dot, invert
 
 _CLEAR_OF_EDGE = 2.0  # in standard errors beyond the bound: any nearer, there may be two ridges
 _OPEN = np.array([[-np.inf], [np.inf]])
@@ -49,28 +47,28 @@ class Estimates:
 
 
 class Maximum:
-    """A likelihood with its peak in each sample: all that bounds need."""
+    """A likelihood with its optimum in each sample: all that bounds need."""
 
-    def __init__(self, likelihood: Likelihood, peak: Peak) -> None:
-        self.likelihood, self.peak = likelihood, peak
+    def __init__(self, likelihood: Likelihood, optimum: Optimum) -> None:
+        self.likelihood, self.optimum = likelihood, optimum
 
     @cached_property
     @quietly
     def covariance(self) -> Array:
         """Of theta, from the observed information."""
-        return invert(-self.peak.hessian)
+        return invert(-self.optimum.hessian)
 
     @cached_property
     def _plain(self) -> Statistic:
-        return Statistic(self.likelihood, self.peak, None)
+        return Statistic(self.likelihood, self.optimum, None)
 
     @cached_property
     @quietly
     def _corrected(self) -> Statistic:
-        return Statistic(self.likelihood, self.peak, self.likelihood.correction(self.peak))
+        return Statistic(self.likelihood, self.optimum, self.likelihood.correction(self.optimum))
 
     def estimates(self, targets: Targets) -> Estimates:
-        return Estimates(targets, self.peak.theta, self.covariance)
+        return Estimates(targets, self.optimum.theta, self.covariance)
 
     @quietly
     def bounds(self, targets: Targets, level: Level, method: str = "auto") -> Bounds:
@@ -79,7 +77,7 @@ class Maximum:
         if method == "wald":
             return found.wald(level)
         exact = None
-        if method in ("auto", "exact"):
+        if method in ("auto", "exact") and isinstance(self.likelihood, HasExactLimits):
             exact = self.likelihood.exact_limits(targets, level.tail)
         is_exact = np.zeros(count, dtype=bool) if exact is None else ~np.isnan(exact[0])
         if exact is not None and is_exact.all():
@@ -112,7 +110,7 @@ class Maximum:
         sides = np.array([[level.side != "upper"], [level.side != "lower"]])
         todo = np.where(targets.each(lambda x: x.rising), sides, sides[::-1]) & wanted
         todo &= ~(found.psi_se == 0) | targets.each(lambda x: x.own_limits is not None)
-        reaches_edge = todo & targets.open_sides(statistic, level.score, found.psi_se)
+        reaches_edge = todo & targets.open_sides(self.optimum, level.score, found.psi_se)
         ends, points = np.nonzero(todo & ~reaches_edge)
         critical = level.score * (2 * ends - 1)
         solved, first = np.full(len(points), np.nan), corrected[points]

@@ -1,59 +1,22 @@
-"""The q in r* = r + log(q / r) / r, which makes the signed root r normal to a higher order.
+"""The forms of q in r* = r + ln(q/r)/r. ``Correction`` has the formula that they share."""
 
-q is the same in any coordinates, so it is computed in theta. It is wanted at a *held* peak, the
-maximum with the quantity held at some value, where the axes tangent to that constraint stand for
-the other parameters. There the peak's Hessian is the Lagrangian's.
-
-The forms of q compare the two peaks in a local canonical parameter phi, scaled so that its
-Jacobian at the top is the identity. They differ in how phi is found.
-"""
-
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from relmodels.common._arrays import Array, quietly
-from relmodels.inference._likelihood import Likelihood
+from relmodels.inference._likelihood import Correction, Likelihood
 from relmodels.inference._parameters import spans
 from relmodels.inference._row_likelihood import RowLikelihood, pick
 from relmodels.numerics._blocks import blocks
-from relmodels.numerics._newton import Peak, apply, invert, log_determinant, restrict
+from relmodels.numerics._newton import Optimum, apply, invert, log_determinant, restrict
 
 # Times the share of units that failed: scores that spread less than this part of the information
-# are too few to trust alone. Chosen by simulation.
+# are too few to rely on alone. Chosen by simulation.
 _ENOUGH_SPREAD = 0.6
 _SINGULAR = 1e-10  # of the information: a spread of scores this small is rounding error
-_MOST_KEPT = 2**22  # scores at the top: more are computed again when wanted, to spare memory
-
-
-class Correction(ABC):
-    """``defined`` says for which samples the correction exists."""
-
-    @quietly
-    def __init__(self, likelihood: Likelihood, top: Peak) -> None:
-        self.likelihood, self.top = likelihood, top
-        self.defined = np.ones(len(top.value), dtype=bool)
-        self._log_information = log_determinant(top.hessian)
-
-    @abstractmethod
-    def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
-        """phi at the top less phi at ``theta``, and phi's Jacobian at ``theta``."""
-
-    def _log_root_ratio(self, held: Peak, axes: Array, samples: Array) -> Array:
-        """log sqrt(|information on the other parameters when held| / |information at the top|)."""
-        return (log_determinant(restrict(held.hessian, axes)) - self._log_information[samples]) / 2
-
-    def _log_q_from(
-        self, gap: Array, slopes: Array, held: Peak, axes: Array, samples: Array
-    ) -> Array:
-        matrix = np.concatenate([gap[:, :, None], slopes @ axes], axis=2)
-        return log_determinant(matrix) - self._log_root_ratio(held, axes, samples)
-
-    def log_q(self, held: Peak, axes: Array, samples: Array) -> Array:
-        """log |q| at held peaks with these tangent axes."""
-        return self._log_q_from(*self.departure(held.theta, samples), held, axes, samples)
+_MOST_KEPT = 2**22  # scores at the MLE: more are computed again when wanted, to spare memory
 
 
 class CanonicalCorrection(Correction):
@@ -62,11 +25,21 @@ class CanonicalCorrection(Correction):
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
         size = theta.shape[1]
         slopes = np.broadcast_to(np.eye(size), (len(theta), size, size))
-        return self.top.theta[samples] - theta, slopes
+        return self.mle.theta[samples] - theta, slopes
 
 
 class LocationScaleCorrection(Correction):
-    """Fraser and Reid's form for a location-scale model, with data stopped at failures."""
+    """Fraser and Reid's form in a location-scale model, where it needs only the score.
+
+    Notes
+    -----
+    There ``V_i = (x_i, z_i)``, and phi is a linear function of the score times ``1/sigma``.
+
+    References
+    ----------
+    Fraser, Reid and Wu (1999), A simple general formula for tail probabilities for frequentist and
+    Bayesian inference, *Biometrika* 86, 249-264.
+    """
 
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
         # In a location-scale model phi is the score times the precision, which is the coordinate
@@ -74,39 +47,48 @@ class LocationScaleCorrection(Correction):
         _, gradient, hessian = self.likelihood.evaluate(theta, samples)
         for place in self.likelihood.positive:
             hessian[:, :, place] += gradient / theta[:, place, None]
-            ratio = theta[:, place, None] / self.top.theta[samples, place, None]
+            ratio = theta[:, place, None] / self.mle.theta[samples, place, None]
             gradient, hessian = gradient * ratio, hessian * ratio[:, :, None]
-        inverse = invert(self.top.hessian[samples])
+        inverse = invert(self.mle.hessian[samples])
         return -apply(inverse, gradient), inverse @ hessian
 
 
 class TangentCorrection(Correction):
-    """Fraser and Reid's form, for data stopped at failures, where the first predictor is a shift.
+    """Fraser and Reid's form, for complete data and tests stopped at failures.
 
-    phi is the slope of the log-likelihood as each observation moves with the parameters so as to
-    keep its quantile. ``moves(samples, rows)`` gives how far it moves for each predictor, in units
-    of the first, as (problems, predictors, rows).
+    Notes
+    -----
+    ``phi(theta) = sum_i V_i dl_i(theta)/dy_i``, where ``V_i = dy_i/dtheta`` is how observation i
+    moves with the parameters so as to keep its quantile, at the estimate. As the first predictor is
+    a shift, a slope by y is minus that by the predictor.
+
+    ``moves(samples, rows)`` gives V, as (problems, predictors, rows).
+
+    References
+    ----------
+    Fraser, Reid and Wu (1999), A simple general formula for tail probabilities for frequentist and
+    Bayesian inference, *Biometrika* 86, 249-264.
     """
 
     likelihood: RowLikelihood
 
     def __init__(
-        self, likelihood: RowLikelihood, top: Peak, moves: Callable[[Array, slice], Array]
+        self, likelihood: RowLikelihood, mle: Optimum, moves: Callable[[Array, slice], Array]
     ) -> None:
-        super().__init__(likelihood, top)
+        super().__init__(likelihood, mle)
         self._find_moves = moves
 
     @cached_property
     def _moves(self) -> Array:
-        count, likelihood = len(self.top.theta), self.likelihood
+        count, likelihood = len(self.mle.theta), self.likelihood
         moves = np.empty((count, len(likelihood.bases), likelihood.row_count))
         for part, rows in blocks(count, likelihood.row_count, likelihood.block):
             moves[part, :, rows] = self._find_moves(np.arange(count)[part], rows)
         return moves
 
     @cached_property
-    def _at_top(self) -> tuple[Array, Array]:
-        phi, slopes = self._phi(self.top.theta, np.arange(len(self.top.theta)))
+    def _at_mle(self) -> tuple[Array, Array]:
+        phi, slopes = self._phi(self.mle.theta, np.arange(len(self.mle.theta)))
         usable = np.isfinite(log_determinant(slopes))[:, None, None]
         inverse = np.linalg.inv(np.where(usable, slopes, np.eye(self.likelihood.size)))
         return phi, np.where(usable, inverse, np.nan)
@@ -118,67 +100,82 @@ class TangentCorrection(Correction):
             predictors = likelihood.predictors(theta[part], rows)
             _, first, second = likelihood.terms(predictors, samples[part], rows)
             moves = self._moves[samples[part], :, rows]
-            bends = np.stack(second[0][: len(predictors)], axis=1)
-            sums = likelihood.cross_sums(moves, first[0], bends, samples[part], rows)
+            curvatures = np.stack(second[0][: len(predictors)], axis=1)
+            sums = likelihood.cross_sums(moves, first[0], curvatures, samples[part], rows)
             phi[part] += sums[0]
             slopes[part] += sums[1]
         return phi, slopes
 
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
-        (top, inverse), (phi, slopes) = self._at_top, self._phi(theta, samples)
-        return apply(inverse[samples], top[samples] - phi), inverse[samples] @ slopes
+        (mle, inverse), (phi, slopes) = self._at_mle, self._phi(theta, samples)
+        return apply(inverse[samples], mle[samples] - phi), inverse[samples] @ slopes
 
 
 class EmpiricalCorrection(Correction):
-    """Severini's form, from each unit's log-likelihood and score, backed by another form.
+    """Severini's empirical form, for any censoring.
 
-    ``trust`` is its share of log q in each sample. It collapses where a few units' scores happen
-    to be alike, so trust falls there whatever was asked. ``failures`` is each sample's events.
+    Notes
+    -----
+    ``phi(theta) = sum_i s_i^ l_i(theta)``, from each unit's score s at the estimate and its
+    log-likelihood l.
+
+    The rest is our own. ``ln q`` is a weighted mean of this form's and the ``tangent_form``'s. This
+    one collapses where a few units' scores happen to be alike, so its ``weight`` is multiplied by
+    ``min(1, v / (0.6 f))``. v is the least eigenvalue of ``inv(j^) sum_i s_i^ s_i^'``, and f the
+    share of the units that failed.
+
+    References
+    ----------
+    Severini (2000), *Likelihood Methods in Statistics*, Oxford.
     """
 
     likelihood: RowLikelihood
 
     @quietly
-    def __init__(self, backing: Correction, failures: Array, trust: Array | float = 1.0) -> None:
-        super().__init__(backing.likelihood, backing.top)
-        likelihood, top, everyone = self.likelihood, self.top, np.arange(len(failures))
-        self.backing, self.trust = backing, trust * np.ones(len(failures))
-        self.defined = (self.trust == 0) | (failures >= likelihood.size)
+    def __init__(
+        self, tangent_form: Correction, failures: Array, weight: Array | float = 1.0
+    ) -> None:
+        super().__init__(tangent_form.likelihood, tangent_form.mle)
+        likelihood, mle, everyone = self.likelihood, self.mle, np.arange(len(failures))
+        self.tangent_form, self.weight = tangent_form, weight * np.ones(len(failures))
+        self.defined = (self.weight == 0) | (failures >= likelihood.size)
         self._kept: tuple[Array, Array] | None = None
-        self._inverse_spread = np.zeros_like(top.hessian)
-        samples = np.flatnonzero(self.trust)
+        self._inverse_spread = np.zeros_like(mle.hessian)
+        samples = np.flatnonzero(self.weight)
         if not samples.size:
             return
         if len(failures) * likelihood.row_count * len(likelihood.bases) <= _MOST_KEPT:
-            self._kept = self._at_top(everyone, slice(None))
-        spread = self._covariances(top.theta[samples], samples)[1]
-        least = _least_ratio(spread, -top.hessian[samples])
+            self._kept = self._at_mle(everyone, slice(None))
+        spread = self._covariances(mle.theta[samples], samples)[1]
+        least = _least_ratio(spread, -mle.hessian[samples])
         weights = likelihood.weights
         units = (
             likelihood.row_count if weights is None else pick(weights, samples, slice(None)).sum(1)
         )
         enough = _ENOUGH_SPREAD * np.minimum(failures[samples] / units, 1)
-        self.trust[samples] *= np.where(least > _SINGULAR, np.minimum(least / enough, 1), 0)
+        self.weight[samples] *= np.where(least > _SINGULAR, np.minimum(least / enough, 1), 0)
         self._inverse_spread[samples] = np.where(
             (least > _SINGULAR)[:, None, None], invert(spread), 0
         )
 
-    def _at_top(self, samples: Array, rows: slice) -> tuple[Array, Array]:
+    def _at_mle(self, samples: Array, rows: slice) -> tuple[Array, Array]:
         """Each row's log-likelihood and slopes, for one unit."""
         if self._kept is not None:
-            level, scores = self._kept
-            chosen = slice(None) if len(level) == 1 else samples
-            return level[chosen, rows], scores[chosen, :, rows]
-        return self.likelihood.unit_slopes(self.top.theta[samples], samples, rows)
+            loglike, scores = self._kept
+            chosen = slice(None) if len(loglike) == 1 else samples
+            return loglike[chosen, rows], scores[chosen, :, rows]
+        return self.likelihood.unit_slopes(self.mle.theta[samples], samples, rows)
 
     def _covariances(self, theta: Array, samples: Array) -> tuple[Array, Array]:
-        """Sums over units of the score at the top times: the fall in likelihood; the score."""
+        """``phi^ - phi(theta)`` and phi's Jacobian, before they are scaled."""
         count, size = theta.shape
         with_fall, with_score = np.zeros((count, size)), np.zeros((count, size, size))
         for part, rows in blocks(count, self.likelihood.row_count):
-            top, top_slopes = self._at_top(samples[part], rows)
-            level, slopes = self.likelihood.unit_slopes(theta[part], samples[part], rows)
-            sums = self.likelihood.cross_sums(top_slopes, top - level, slopes, samples[part], rows)
+            mle, fitted_slopes = self._at_mle(samples[part], rows)
+            loglike, slopes = self.likelihood.unit_slopes(theta[part], samples[part], rows)
+            sums = self.likelihood.cross_sums(
+                fitted_slopes, mle - loglike, slopes, samples[part], rows
+            )
             with_fall[part] += sums[0]
             with_score[part] += sums[1]
         return with_fall, with_score
@@ -189,30 +186,34 @@ class EmpiricalCorrection(Correction):
         return apply(inverse, with_fall), inverse @ with_score
 
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
-        trust = self.trust[samples, None]
-        if (trust == 1).all():
+        weight = self.weight[samples, None]
+        if (weight == 1).all():
             return self._own_departure(theta, samples)
-        gap, slopes = self.backing.departure(theta, samples)
-        if not trust.any():
+        gap, slopes = self.tangent_form.departure(theta, samples)
+        if not weight.any():
             return gap, slopes
         own_gap, own_slopes = self._own_departure(theta, samples)
-        return gap + trust * (own_gap - gap), slopes + trust[:, None] * (own_slopes - slopes)
+        return gap + weight * (own_gap - gap), slopes + weight[:, None] * (own_slopes - slopes)
 
-    def log_q(self, held: Peak, axes: Array, samples: Array) -> Array:
-        trust, log_q = self.trust[samples], np.zeros(len(samples))
-        if (trust < 1).any():
-            log_q = np.where(trust < 1, (1 - trust) * self.backing.log_q(held, axes, samples), 0)
-        if trust.any():
-            own = self._log_q_from(*self._own_departure(held.theta, samples), held, axes, samples)
-            log_q += np.where(trust > 0, trust * own, 0)
+    def log_q(self, constrained: Optimum, axes: Array, samples: Array) -> Array:
+        weight, log_q = self.weight[samples], np.zeros(len(samples))
+        if (weight < 1).any():
+            log_q = np.where(
+                weight < 1, (1 - weight) * self.tangent_form.log_q(constrained, axes, samples), 0
+            )
+        if weight.any():
+            own = self._log_q_from(
+                *self._own_departure(constrained.theta, samples), constrained, axes, samples
+            )
+            log_q += np.where(weight > 0, weight * own, 0)
         return log_q
 
 
 class JointCorrection(Correction):
     """Independent samples, each with the phi that suits it."""
 
-    def __init__(self, likelihood: Likelihood, top: Peak, parts: Sequence[Correction]) -> None:
-        super().__init__(likelihood, top)
+    def __init__(self, likelihood: Likelihood, mle: Optimum, parts: Sequence[Correction]) -> None:
+        super().__init__(likelihood, mle)
         self.parts, self.places = parts, spans([part.likelihood.size for part in parts])
         self.defined = np.logical_and.reduce([part.defined for part in parts])
 

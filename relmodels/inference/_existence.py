@@ -1,4 +1,4 @@
-"""Whether a concave likelihood has a finite maximum, decided before any climb.
+"""Whether a concave likelihood has a finite maximum, decided before any search.
 
 It has none exactly when some direction of the parameters leaves every observed event's term
 unchanged and makes no other term worse.
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import NoEstimateError
+from relmodels.common._errors import NoEstimateForTerms
 from relmodels.common._text import listed
 from relmodels.data._rows import Rows
 from relmodels.numerics._basis import Basis
@@ -41,7 +41,7 @@ def runaway_direction(free: Array, falling: Array) -> Array | None:
         chosen = np.concatenate([chosen, broken[np.argsort(-excess[broken])[:100]]])
 
 
-def runaway_error(direction: Array, basis: Basis, rows: Rows, reason: str) -> NoEstimateError:
+def runaway_error(direction: Array, basis: Basis, rows: Rows, reason: str) -> NoEstimateForTerms:
     """Name the level, or else the columns, along which the coefficients run off."""
     assert rows.exog is not None
     change = rows.exog @ (basis.to_coefficients @ direction)
@@ -50,14 +50,14 @@ def runaway_error(direction: Array, basis: Basis, rows: Rows, reason: str) -> No
         for name, column in rows.encoding.frame.items():
             whole = column[moved][~column[moved].isin(column[~moved])]
             if len(whole) == moved.sum() and whole.nunique() <= max(1, len(whole) // 2):
-                return NoEstimateError(
+                return NoEstimateForTerms(
                     f"Where {name!r} is {listed(whole.unique())} (rows {rows.labels(moved)}) "
                     f"{reason}, so its effect has no finite estimate. Merge that level with "
                     "another, or leave its rows out."
                 )
     effects = abs(basis.to_coefficients @ direction) * abs(rows.exog).max(axis=0)
     names = np.array(rows.exog_names)[effects > 1e-7 * effects.max()]
-    return NoEstimateError(
+    return NoEstimateForTerms(
         f"The columns {listed(names, most=12)} single out rows {rows.labels(moved)}, where "
         f"{reason}, so their effect has no finite estimate. Remove a term, or merge levels."
     )

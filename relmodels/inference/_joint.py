@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from relmodels.common._arrays import Array
-from relmodels.inference._corrections import Correction, JointCorrection
-from relmodels.inference._likelihood import Likelihood
+from relmodels.inference._corrections import JointCorrection
+from relmodels.inference._likelihood import Correction, Likelihood
 from relmodels.inference._parameters import spans
-from relmodels.numerics._newton import Derivatives, Peak
+from relmodels.numerics._newton import Derivatives, Optimum
 
 
 class JointLikelihood(Likelihood):
@@ -37,8 +37,8 @@ class JointLikelihood(Likelihood):
         value, gradient = np.zeros(len(theta)), np.empty(theta.shape)
         hessian = np.zeros((len(theta), self.size, self.size))
         for part, at in self._each():
-            level, gradient[:, at], hessian[:, at, at] = part.evaluate(theta[:, at], samples)
-            value += level
+            loglike, gradient[:, at], hessian[:, at, at] = part.evaluate(theta[:, at], samples)
+            value += loglike
         return value, gradient, hessian
 
     def values(self, theta: Array, samples: Array) -> Array:
@@ -72,32 +72,36 @@ class JointLikelihood(Likelihood):
     def log_prior(self, theta: Array) -> Any:
         return sum(part.log_prior(theta[:, at]) for part, at in self._each())
 
-    def peaks(self, peak: Peak) -> list[Peak]:
-        """Each part's own peak."""
-        samples = np.arange(len(peak.theta))
+    def optima(self, optimum: Optimum) -> list[Optimum]:
+        """Each part's own optimum."""
+        samples = np.arange(len(optimum.theta))
         return [
-            Peak(peak.theta[:, at], *part.evaluate(peak.theta[:, at], samples), peak.converged)
+            Optimum(
+                optimum.theta[:, at],
+                *part.evaluate(optimum.theta[:, at], samples),
+                optimum.converged,
+            )
             for part, at in self._each()
         ]
 
-    def near_edges(self, top: Peak, score: float) -> list[Array]:
+    def near_edges(self, mle: Optimum, score: float) -> list[Array]:
         return [
-            np.r_[top.theta[0, : at.start], theta, top.theta[0, at.stop :]]
-            for (part, at), own in zip(self._each(), self.peaks(top), strict=True)
+            np.r_[mle.theta[0, : at.start], theta, mle.theta[0, at.stop :]]
+            for (part, at), own in zip(self._each(), self.optima(mle), strict=True)
             for theta in part.near_edges(own, score)
         ]
 
-    def correction(self, peak: Peak) -> Correction | None:
+    def correction(self, optimum: Optimum) -> Correction | None:
         if any(part.has_floor for part in self.parts):
             return None  # a maximum on a floor has no canonical parameter
-        pairs = zip(self.parts, self.peaks(peak), strict=True)
+        pairs = zip(self.parts, self.optima(optimum), strict=True)
         corrections = [part.correction(own) for part, own in pairs]
         found = [each for each in corrections if each is not None]
-        return JointCorrection(self, peak, found) if len(found) == len(self.parts) else None
+        return JointCorrection(self, optimum, found) if len(found) == len(self.parts) else None
 
 
-def join_peaks(likelihood: JointLikelihood, peaks: Sequence[Peak]) -> Peak:
-    theta = np.hstack([peak.theta for peak in peaks])
-    converged = np.logical_and.reduce([peak.converged for peak in peaks])
+def join_optima(likelihood: JointLikelihood, optima: Sequence[Optimum]) -> Optimum:
+    theta = np.hstack([optimum.theta for optimum in optima])
+    converged = np.logical_and.reduce([optimum.converged for optimum in optima])
     derivatives = likelihood.evaluate(theta, np.arange(len(theta)))
-    return Peak(theta, *derivatives, converged, max(peak.iterations for peak in peaks))
+    return Optimum(theta, *derivatives, converged, max(optimum.iterations for optimum in optima))

@@ -10,7 +10,7 @@ A likelihood may hold a stack of samples. Methods take a row of ``theta`` for ea
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +19,14 @@ from relmodels.common._errors import NoEstimateError
 from relmodels.inference._parameters import Design, spans
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP, differentiate, jacobian
-from relmodels.numerics._newton import FLATTEST, Derivatives, Peak, maximise
-
-if TYPE_CHECKING:
-    from relmodels.inference._corrections import Correction
-    from relmodels.inference._targets import Targets
+from relmodels.numerics._newton import (
+    FLATTEST,
+    Derivatives,
+    Optimum,
+    log_determinant,
+    maximise,
+    restrict,
+)
 
 ONLY = np.zeros(1, dtype=int)  # ``samples``, for one problem about the one sample
 
@@ -33,7 +36,7 @@ class Likelihood(ABC):
     weights: Array | None = None  # (samples, rows)
     box: Array | None = None  # a row of lower and a row of upper limits on theta
     positive: tuple[int, ...] = ()  # the coordinates that must stay above 0
-    is_regular = True  # smooth, and near quadratic about its one peak
+    is_regular = True  # smooth, and near quadratic about its one optimum
     has_kinks = False  # in the last coordinate
     has_floor = False  # the last coordinate stops at 0, and a sound maximum may lie there
     farthest = np.inf  # in standard errors: a bound that is not found within this is infinite
@@ -90,24 +93,20 @@ class Likelihood(ABC):
         """The log-likelihood that each sample's tends to as its lives run off to 0."""
         return -np.inf
 
-    def root_at_edge(self, top: Peak) -> Array:
+    def root_at_edge(self, mle: Optimum) -> Array:
         """The signed root's size there: sqrt(2 (top - edge))."""
-        return np.sqrt(2 * np.maximum(top.value - self.value_at_edge(), 0))
+        return np.sqrt(2 * np.maximum(mle.value - self.value_at_edge(), 0))
 
-    def root_at_plateau(self, top: Peak) -> Array:
+    def root_at_plateau(self, mle: Optimum) -> Array:
         """The same, where the likelihood first levels off in any direction."""
-        return self.root_at_edge(top)
+        return self.root_at_edge(mle)
 
-    def near_edges(self, top: Peak, score: float) -> list[Array]:
+    def near_edges(self, mle: Optimum, score: float) -> list[Array]:
         """For one sample: theta far out toward each edge whose root is under ``score``."""
         return []
 
-    def correction(self, peak: Peak) -> "Correction | None":
+    def correction(self, optimum: Optimum) -> "Correction | None":
         """The small-sample correction, if there is one."""
-        return None
-
-    def exact_limits(self, targets: "Targets", tail: float) -> Array | None:
-        """A row of lower and a row of upper exact limits, NaN for targets that have none."""
         return None
 
     def on_bases(self, design: Design) -> Array:
@@ -123,39 +122,93 @@ class Likelihood(ABC):
         steps = self.steps([theta[..., span.start] for span in self.spans])
         return [x for x, basis in zip(steps, self.bases, strict=True) for _ in range(basis.size)]
 
-    def climb(self, start: Array | None, maxiter: int) -> Peak:
+    def maximise(self, start: Array | None, maxiter: int) -> Optimum:
         """Maximise one sample, and refuse anything but a strict maximum."""
-        peak = None if start is None else maximise(self.evaluate, start, maxiter=maxiter)
-        if peak is None or not peak.converged[0]:
-            peak = maximise(self.evaluate, self.start(), maxiter=maxiter)
-        if not peak.is_strict(self.flattest)[0]:
+        optimum = None if start is None else maximise(self.evaluate, start, maxiter=maxiter)
+        if optimum is None or not optimum.converged[0]:
+            optimum = maximise(self.evaluate, self.start(), maxiter=maxiter)
+        if not optimum.is_strict(self.flattest)[0]:
             raise NoEstimateError(
-                f"The fit did not converge to a maximum in {peak.iterations} steps. Unless maxiter "
-                "was set low, the likelihood keeps rising toward a limit that this model cannot "
-                "reach. Try another model, fewer terms, or a fixed shape= where there is one."
+                f"The fit did not converge to a maximum in {optimum.iterations} steps. Unless "
+                "maxiter was set low, the likelihood keeps rising toward a limit that this model "
+                "cannot reach. Try another model, fewer terms, or a fixed shape= where there "
+                "is one."
             )
-        return peak
+        return optimum
 
     @quietly
-    def peak_at(self, params: Array) -> Peak:
-        """The peak of one sample, at estimates that are already known."""
+    def optimum_at(self, params: Array) -> Optimum:
+        """The optimum of one sample, at estimates that are already known."""
         theta = self.to_theta(params[None])
-        return Peak(theta, *self.evaluate(theta, ONLY), np.ones(1, dtype=bool))
+        return Optimum(theta, *self.evaluate(theta, ONLY), np.ones(1, dtype=bool))
 
     @quietly
     def score(self, params: Array) -> Array:
         """The gradient by the public parameters."""
-        return self.peak_at(params).gradient[0] @ jacobian(self.to_theta, params)
+        return self.optimum_at(params).gradient[0] @ jacobian(self.to_theta, params)
 
     @quietly
     def hessian(self, params: Array) -> Array:
         """The second derivatives by the public parameters."""
-        point, slopes = self.peak_at(params), jacobian(self.to_theta, params)
+        point, slopes = self.optimum_at(params), jacobian(self.to_theta, params)
         score, theta = point.gradient[0] @ slopes, point.theta[0]
-        bend = differentiate(
+        curvature = differentiate(
             lambda *theta: self.to_params(np.column_stack(theta)) @ score,
             list(theta),
             self.theta_steps(theta),
             second=True,
         )[2]
-        return slopes.T @ (point.hessian[0] - bend) @ slopes
+        return slopes.T @ (point.hessian[0] - curvature) @ slopes
+
+
+class Correction(ABC):
+    """The small-sample correction of the signed root. ``defined`` marks the samples that have it.
+
+    Notes
+    -----
+    Fix the quantity psi, and maximise over the other parameters, lambda. Hats mark the overall
+    maximum (``mle``), tildes the ``constrained`` one, and j is the observed information. Then::
+
+        r  = sign(psi^ - psi) sqrt(2 (l^ - l~))
+        r* = r + ln(q/r)/r
+        q  = det[phi^ - phi~, dphi~/dlambda] / det[dphi^/dtheta] * sqrt(det j^ / det j~_lambda)
+
+    r* is standard normal to a higher order than r. phi is a local canonical parameter, and the
+    subclasses differ in how they find it. They scale it so that ``dphi^/dtheta`` is the identity.
+
+    q is the same in any coordinates, so it is computed in theta. The ``axes`` tangent to the
+    constraint stand for lambda, and the constrained Hessian is that of the Lagrangian.
+
+    References
+    ----------
+    Fraser, Reid and Wu (1999), A simple general formula for tail probabilities for frequentist and
+    Bayesian inference, *Biometrika* 86, 249-264.
+    """
+
+    @quietly
+    def __init__(self, likelihood: Likelihood, mle: Optimum) -> None:
+        self.likelihood, self.mle = likelihood, mle
+        self.defined = np.ones(len(mle.value), dtype=bool)
+        self._log_information = log_determinant(mle.hessian)
+
+    @abstractmethod
+    def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
+        """``phi^ - phi(theta)``, and phi's Jacobian at ``theta``."""
+
+    def _log_information_ratio(self, constrained: Optimum, axes: Array, samples: Array) -> Array:
+        """``ln sqrt(det j~_lambda / det j^)``."""
+        return (
+            log_determinant(restrict(constrained.hessian, axes)) - self._log_information[samples]
+        ) / 2
+
+    def _log_q_from(
+        self, gap: Array, slopes: Array, constrained: Optimum, axes: Array, samples: Array
+    ) -> Array:
+        matrix = np.concatenate([gap[:, :, None], slopes @ axes], axis=2)
+        return log_determinant(matrix) - self._log_information_ratio(constrained, axes, samples)
+
+    def log_q(self, constrained: Optimum, axes: Array, samples: Array) -> Array:
+        """``ln |q|`` at constrained maxima with these tangent axes."""
+        return self._log_q_from(
+            *self.departure(constrained.theta, samples), constrained, axes, samples
+        )

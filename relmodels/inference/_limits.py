@@ -16,6 +16,15 @@ Side: TypeAlias = Literal["both", "lower", "upper"]
 BoundMethod: TypeAlias = Literal[
     "auto", "wald", "profile", "rstar", "widened", "exact", "bootstrap", "posterior"
 ]
+METHOD_NOTES = {
+    "wald": "wald is the normal approximation",
+    "profile": "profile is the profile likelihood",
+    "rstar": "rstar is the profile likelihood with a small-sample correction (r*)",
+    "widened": "widened is the profile likelihood, widened to hold in small samples",
+    "exact": "exact is from the chi-square distribution",
+    "bootstrap": "bootstrap refits this estimator to simulated samples",
+    "posterior": "posterior gives credible bounds",
+}
 
 
 def tail_area(alpha: float, side: str) -> float:
@@ -28,7 +37,7 @@ class Level:
     """A confidence level: the chance beyond each limit, its normal score, and the sides wanted."""
 
     def __init__(self, alpha: float, side: str = "both") -> None:
-        self.tail, self.side = tail_area(alpha, side), side
+        self.alpha, self.side, self.tail = alpha, side, tail_area(alpha, side)
         self.score = -ndtri(self.tail)
 
     def with_score(self, score: float) -> "Level":

@@ -1,6 +1,7 @@
 """Counts to come, with the uncertainty of the fit: parameters weighted by their likelihood."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from scipy.special import gammaincinv, ndtr, ndtri
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.inference._bounds import Maximum
+from relmodels.numerics._calculus import LARGEST_COUNT, least_count
 from relmodels.numerics._quadrature import even_points
 
 DRAWS = 2000
@@ -34,7 +36,7 @@ def weighted_draws(maximum: Maximum, random: np.random.Generator) -> tuple[Array
     df = _TAIL_DF + size  # with many parameters, heavy tails would waste most draws
     noise = ndtri(points[:, 1:]) / np.sqrt(2 * gammaincinv(df / 2, points[:, :1]) / df) * _WIDER
     noise = np.vstack([noise, -noise])
-    theta = maximum.peak.theta + _offsets(maximum.covariance[0], noise)
+    theta = maximum.optimum.theta + _offsets(maximum.covariance[0], noise)
     log_weights = likelihood.values(theta, np.zeros(len(theta), dtype=int))
     log_weights += likelihood.log_prior(theta)
     log_weights += (df + size) / 2 * np.log1p(((noise / _WIDER) ** 2).sum(axis=1) / df)
@@ -54,25 +56,12 @@ def mixture_quantile(
     a mixture of normals with the members' means and variances.
     """
     weights, spread = weights / weights.sum(), np.sqrt(np.maximum(variance, 1e-300))
-    guess = _least(
-        lambda k: weights @ ndtr((k + 0.5 - mean) / spread) >= level, int(np.median(mean))
-    )
-    return _least(lambda k: weights @ at_most(k) >= level - 1e-12, guess)
 
+    def least(chances: Callable[[int], Array], guess: Any) -> Array:
+        return least_count(lambda k, _: np.array([weights @ chances(k[0]) >= level - 1e-12]), guess)
 
-def _least(holds: Callable[[int], bool], guess: int) -> int:
-    """The least k from 0 up for which ``holds``, by doubling steps from a guess, then halving."""
-    low, high, step = guess, guess, 1
-    if holds(guess):
-        while (low := max(high - step, -1)) >= 0 and holds(low):
-            high, step = low, 2 * step
-    else:
-        while (high := low + step) < 2**62 and not holds(high):
-            low, step = high, 2 * step
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
-    return high
+    guess = least(lambda k: ndtr((k + 0.5 - mean) / spread), np.median(mean)[None])
+    return int(min(least(at_most, guess)[0], LARGEST_COUNT))
 
 
 def forecast_table(expected: Array, limits: Array, index: pd.Index) -> pd.DataFrame:

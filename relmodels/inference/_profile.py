@@ -1,29 +1,152 @@
-"""Likelihood bounds the sure way: follow the held maximum out to the critical value."""
+"""Likelihood bounds: psi where the signed root, r or r*, reaches its critical value."""
 
 import numpy as np
 
 from relmodels.common._arrays import Array, quietly
-from relmodels.inference._statistic import Statistic
+from relmodels.inference._likelihood import Correction, Likelihood
 from relmodels.inference._targets import Targets
 from relmodels.numerics._calculus import solve_increasing
 from relmodels.numerics._newton import (
     Derivatives,
     Objective,
-    Peak,
+    Optimum,
+    apply,
     ascent,
     dot,
     maximise,
     promised_gain,
+    restrict,
     tangents,
 )
 
+# r* expands about a regular maximum, and turns back as the likelihood levels off. So it fades into
+# r over this many standard errors before that: enough to keep it rising.
+_FADE = 1.0
+_ROUNDS = 14
+_SETTLED = 2e-6  # in the statistic: just above the noise of numerical derivatives
+_ON_PATH = 4e-10  # in the log-likelihood: a point that could gain more is off the profile
+_LEAST_ROOT = 0.25  # nearer the estimate r* tends to 0 / 0, and must be interpolated
+_LONGEST_STEP = 1.0  # in the root: beyond that the local picture says little
+_ON_FLOOR = 1e-12  # a step along the floor leaves it by rounding error alone
+_FLATTEST_PROFILE = 0.05  # of its slope at the MLE: a profile that levels off needs the search
 _NEAR = 0.05  # r* is 0/0 at the estimate: within this many standard errors it is interpolated
 _STIFFNESS = 10.0  # of the penalty, against the likelihood's own curvature of 1
-_SCOUTS = np.array([-5.0, -2.5, -1.0, 1.0, 2.5])  # in standard errors
-_SETTLED = 2e-6  # in the statistic: just above the noise of numerical derivatives
-_UNFINISHED = 1e-4  # a climb that still promises this much would give too narrow a bound
+_OFFSETS = np.array([-5.0, -2.5, -1.0, 1.0, 2.5])  # in standard errors
+_UNFINISHED = 1e-4  # a search that still promises this much would give too narrow a bound
 _MOST_RIDGES = 3
 _FARTHEST = 800  # exp() of any psi further out is 0 or infinity
+
+
+class Statistic:
+    """The signed root r, or r*. It does not depend on the confidence level, so bounds are nested.
+
+    Two guards are our own. ``ln(q/r)/r`` is clipped to one more than the number of parameters. And
+    it fades to 0 over the last unit of r before the ``plateau``, where the likelihood levels off.
+    """
+
+    @quietly
+    def __init__(self, likelihood: Likelihood, mle: Optimum, correction: Correction | None) -> None:
+        self.mle, self.correction = mle, correction
+        self.plateau = likelihood.root_at_plateau(mle)
+        self._most_shift = 1.0 + likelihood.size  # each parameter adds under 1 to a sound one
+
+    def root(self, value: Array, samples: Array) -> Array:
+        """|r| where the log-likelihood has fallen to ``value``."""
+        return np.sqrt(2 * np.maximum(self.mle.value[samples] - value, 0))
+
+    def weight(self, root: Array | float, samples: Array) -> Array:
+        """How much of the correction applies."""
+        if self.correction is None:
+            return np.zeros(len(samples))
+        room = np.minimum(np.maximum((self.plateau[samples] - root) / _FADE, 0), 1)
+        return np.where(self.correction.defined[samples], room, 0)
+
+    def shift(self, root: Array, constrained: Optimum, axes: Array, samples: Array) -> Array:
+        """What the correction adds to |r| at constrained maxima."""
+        weight = self.weight(root, samples)
+        if self.correction is None or not weight.any():
+            return weight
+        shift = (self.correction.log_q(constrained, axes, samples) - np.log(root)) / root
+        shift = np.minimum(np.maximum(shift, -self._most_shift), self._most_shift)
+        return np.where(weight > 0, weight * shift, 0)
+
+
+@quietly
+def direct_limits(
+    targets: Targets, statistic: Statistic, directions: Array, critical: Array
+) -> Array:
+    """psi where each target's statistic is ``critical``, by Newton's method; NaN if that fails.
+
+    A limit solves two sets of equations: the gradient is normal to the contour of psi, and the
+    statistic equals ``critical``. Each iteration takes a Newton step within the contour for the
+    first, and a step along the profile for the second. ``directions`` is the move in theta that
+    raises each psi by one standard error.
+    """
+    likelihood, found = targets.likelihood, np.full(len(targets), np.nan)
+    active, sign, goal = np.arange(len(targets)), np.sign(critical), abs(critical)
+    last = statistic.mle.theta[targets.samples]
+    theta = last + directions * critical[:, None]
+    last_root = last_shift = np.full(len(active), np.nan)
+    for _ in range(_ROUNDS):
+        for place in likelihood.positive:
+            share = 0.6 * last[:, place] / (last[:, place] - theta[:, place])
+            theta = last + np.where((share > 0) & (share < 1), share, 1)[:, None] * (theta - last)
+        if likelihood.has_floor:
+            theta[theta[:, -1] < _ON_FLOOR, -1] = 0
+        value, gradient, hessian = likelihood.evaluate(theta, targets.samples)
+        psi, normal, curvature = targets.derivatives(theta, second=True)
+        if likelihood.has_floor:  # where psi does not depend on it, a coordinate may rest there
+            gradient[(theta[:, -1] == 0) & (gradient[:, -1] < 0) & (normal[:, -1] == 0), -1] = 0
+        across = directions / dot(directions, normal)[:, None]
+        hessian -= dot(gradient, across)[:, None, None] * curvature
+        sound = np.isfinite(value + psi + np.einsum("eij->e", hessian))
+        if not sound.all():
+            hessian[~sound], normal[~sound] = 0, 1
+
+        axes = tangents(normal)
+        on_contour = restrict(hessian, axes)
+        newton_step = apply(axes, ascent(np.einsum("eia,ei->ea", axes, gradient), on_contour))
+        pull = np.einsum("eia,ei->ea", axes, apply(hessian, across))
+        along = across + apply(axes, ascent(pull, on_contour))  # the profile's path, by psi
+        gain = dot(gradient, newton_step)
+        root = statistic.root(value + gain / 2, targets.samples)
+        constrained = Optimum(
+            theta + newton_step, value, gradient + apply(hessian, newton_step), hessian, sound
+        )
+        rate = -dot(constrained.gradient, along) / root  # of the root, by psi
+        # Far off the path, or past the MLE: go halfway back.
+        lost = ~(sound & (rate * sign > 0) & (gain < 4) & (root > 0))
+        shift = statistic.shift(root, constrained, axes, targets.samples)
+
+        secant = 1 + (shift - last_shift) / (root - last_root)
+        miss = goal - root - shift
+        stride = miss / np.where((secant > 0.5) & (secant < 2), secant, 1)
+        stride = np.minimum(np.maximum(stride, -np.minimum(root / 2, _LONGEST_STEP)), _LONGEST_STEP)
+        settled = ~lost & (abs(miss) < _SETTLED) & (gain < _ON_PATH)
+        stop = settled | (~lost & (root < _LEAST_ROOT))
+        following = np.where(
+            lost[:, None], (theta + last) / 2, constrained.theta + along * (stride / rate)[:, None]
+        )
+        last, theta = np.where(lost[:, None], last, theta), following
+        last_root, last_shift = np.where(lost, np.nan, root), shift
+        if stop.any():
+            steep = abs(rate) * abs(dot(directions, normal)) > _FLATTEST_PROFILE
+            settled &= steep & _curves_down(on_contour)
+            found[active[settled]] = (psi + stride / rate)[settled]
+            if stop.all():
+                break
+            state = (active, sign, goal, directions, theta, last, last_root, last_shift)
+            active, sign, goal, directions, theta, last, last_root, last_shift = (
+                each[~stop] for each in state
+            )
+            targets = targets[~stop]
+    return found
+
+
+def _curves_down(matrices: Array) -> Array:
+    if matrices.shape[1] <= 1:
+        return np.einsum("eii->e", matrices) <= 0
+    return np.linalg.eigvalsh(matrices)[:, -1] < 0
 
 
 def _distance(x: Array) -> Array:
@@ -32,30 +155,30 @@ def _distance(x: Array) -> Array:
 
 
 class _Path:
-    """The held maxima of each target, each found from the one before."""
+    """The constrained maxima of each target, each found from the one before."""
 
     def __init__(self, targets: Targets, statistic: Statistic, psi: Array, se: Array) -> None:
         self.targets, self.statistic, self.psi, self.se = targets, statistic, psi, se
         self.has_planes = targets.quantities[targets.kinds[0]].plane is not None
-        self.top, self.last = statistic.top[targets.samples], statistic.top[targets.samples]
+        self.mle, self.last = statistic.mle[targets.samples], statistic.mle[targets.samples]
         self.last_x = np.zeros(len(psi))
 
-    def _remember(self, peak: Peak, x: Array, points: Array, chosen: Array) -> None:
+    def _remember(self, optimum: Optimum, x: Array, points: Array, chosen: Array) -> None:
         self.last_x[points[chosen]] = x[chosen]
         for name in ("theta", "gradient", "hessian"):
-            getattr(self.last, name)[points[chosen]] = getattr(peak, name)[chosen]
+            getattr(self.last, name)[points[chosen]] = getattr(optimum, name)[chosen]
 
-    def _on_plane(self, x: Array, points: Array) -> tuple[Peak, Array, Array]:
+    def _on_plane(self, x: Array, points: Array) -> tuple[Optimum, Array, Array]:
         targets, last = self.targets[points], self.last[points]
         psi = self.psi[points] + self.se[points] * _distance(x)
-        normal, level = targets.plane(psi)
+        normal, offset = targets.plane(psi)
 
         def onto_plane(theta: Array, along: Array) -> Array:
-            return theta + along * ((level - dot(normal, theta)) / dot(normal, along))[:, None]
+            return theta + along * ((offset - dot(normal, theta)) / dot(normal, along))[:, None]
 
         # Start from where the last quadratic approximation has its maximum on the new plane.
-        summit = last.theta + ascent(last.gradient, last.hessian)
-        start = onto_plane(summit, ascent(normal, last.hessian))
+        vertex = last.theta + ascent(last.gradient, last.hessian)
+        start = onto_plane(vertex, ascent(normal, last.hessian))
         for place in targets.likelihood.positive:
             along = normal.copy()
             along[:, place] = 0
@@ -63,13 +186,13 @@ class _Path:
             if collapsed.any():
                 start[collapsed] = onto_plane(0.2 * last.theta, along)[collapsed]
         axes = tangents(normal)
-        peak = maximise(
+        optimum = maximise(
             lambda theta, rows: targets.likelihood.evaluate(theta, targets.samples[rows]),
             start,
             plane=axes,
             tolerance=1e-13,
         )
-        return peak, axes, psi
+        return optimum, axes, psi
 
     def _penalised(self, x: Array, points: Array) -> Objective:
         """Penalise psi's distance from x: wherever the maximum rests, it is on the profile."""
@@ -78,81 +201,81 @@ class _Path:
 
         def penalised(theta: Array, rows: Array) -> Derivatives:
             value, gradient, hessian = likelihood.evaluate(theta, targets.samples[rows])
-            psi, slope, bend = targets[rows].derivatives(theta, second=True)
+            psi, slope, curvature = targets[rows].derivatives(theta, second=True)
             distance = (psi - centre[rows]) / (3 * se[rows])
             rate = 1 / (se[rows] * np.hypot(1, distance))
             miss = 3 * np.arcsinh(distance) - anchor[rows]
             pull = _STIFFNESS * miss * rate
             firmness = _STIFFNESS * rate**2 * (1 - miss * distance * rate * se[rows] / 3)
-            hessian -= pull[:, None, None] * bend
+            hessian -= pull[:, None, None] * curvature
             hessian -= firmness[:, None, None] * slope[:, :, None] * slope[:, None, :]
             return value - _STIFFNESS * miss**2 / 2, gradient - pull[:, None] * slope, hessian
 
         return penalised
 
-    def _on_surface(self, x: Array, points: Array) -> tuple[Peak, Array, Array]:
+    def _on_surface(self, x: Array, points: Array) -> tuple[Optimum, Array, Array]:
         targets, penalised = self.targets[points], self._penalised(x, points)
         likelihood, start = targets.likelihood, self.last.theta[points]
         if likelihood.has_kinks:
-            start = self._scout(penalised, start, points)
-        peak = maximise(penalised, start, tolerance=1e-12, box=likelihood.box, maxiter=80)
-        unfinished = ~(promised_gain(peak, likelihood.box) < _UNFINISHED)
+            start = self._best_start(penalised, start, points)
+        optimum = maximise(penalised, start, tolerance=1e-12, box=likelihood.box, maxiter=80)
+        unfinished = ~(promised_gain(optimum, likelihood.box) < _UNFINISHED)
         # Along the contour the penalised Hessian is the Lagrangian's, which is what r* needs.
-        peak.value, peak.gradient, _ = likelihood.evaluate(peak.theta, targets.samples)
-        peak.value[unfinished & (not likelihood.has_kinks)] = np.nan
-        psi, normal, _ = targets.derivatives(peak.theta)
-        return peak, tangents(normal), psi
+        optimum.value, optimum.gradient, _ = likelihood.evaluate(optimum.theta, targets.samples)
+        optimum.value[unfinished & (not likelihood.has_kinks)] = np.nan
+        psi, normal, _ = targets.derivatives(optimum.theta)
+        return optimum, tangents(normal), psi
 
-    def _scout(self, objective: Objective, start: Array, points: Array) -> Array:
-        """Kinks would trap a climb, so first hold the last coordinate at a range of values."""
-        box, top = self.targets.likelihood.box, self.top[points]
+    def _best_start(self, objective: Objective, start: Array, points: Array) -> Array:
+        """Kinks would trap Newton's method, so first scan the last coordinate."""
+        box, mle = self.targets.likelihood.box, self.mle[points]
         assert box is not None
-        se = np.sqrt(np.linalg.inv(-top.hessian)[:, -1, -1])
-        starts = np.repeat(top.theta[:, None], len(_SCOUTS) + 1, axis=1)
-        starts[:, 1:, -1] += se[:, None] * _SCOUTS
+        se = np.sqrt(np.linalg.inv(-mle.hessian)[:, -1, -1])
+        starts = np.repeat(mle.theta[:, None], len(_OFFSETS) + 1, axis=1)
+        starts[:, 1:, -1] += se[:, None] * _OFFSETS
         starts[:, 0] = start
 
-        def held(theta: Array, rows: Array) -> Derivatives:
+        def constrained(theta: Array, rows: Array) -> Derivatives:
             value, gradient, hessian = objective(theta, rows // starts.shape[1])
             gradient[:, -1] = hessian[:, -1] = hessian[:, :, -1] = 0
             hessian[:, -1, -1] = -1
             return value, gradient, hessian
 
         flat = np.clip(starts.reshape(-1, start.shape[1]), box[0], box[1])
-        peak = maximise(held, flat, tolerance=1e-5, box=box, maxiter=20)
-        best = np.nan_to_num(peak.value, nan=-np.inf).reshape(len(start), -1).argmax(axis=1)
-        return peak.theta.reshape(starts.shape)[np.arange(len(start)), best]
+        optimum = maximise(constrained, flat, tolerance=1e-5, box=box, maxiter=20)
+        best = np.nan_to_num(optimum.value, nan=-np.inf).reshape(len(start), -1).argmax(axis=1)
+        return optimum.theta.reshape(starts.shape)[np.arange(len(start)), best]
 
     def change_ridges(self, x: Array, points: Array, rivals: Array) -> Array:
         """Move the points for which one of ``rivals`` leads to a higher maximum, and list them."""
         starts = np.repeat(self.last.theta[points, None], 1 + len(rivals), axis=1)
         starts[:, 1:] = rivals
         penalised, each = self._penalised(x, points), starts.shape[1]
-        peak = maximise(
+        optimum = maximise(
             lambda theta, rows: penalised(theta, rows // each),
             starts.reshape(-1, starts.shape[2]),
             tolerance=1e-5,
             box=self.targets.likelihood.box,
             maxiter=40,
         )
-        values = np.nan_to_num(peak.value, nan=-np.inf).reshape(-1, each)
+        values = np.nan_to_num(optimum.value, nan=-np.inf).reshape(-1, each)
         moved = values.max(axis=1) > values[:, 0] + _UNFINISHED
-        best = peak.theta.reshape(starts.shape)[np.arange(len(points)), values.argmax(axis=1)]
-        self.top.theta[points[moved]] = self.last.theta[points[moved]] = best[moved]
+        best = optimum.theta.reshape(starts.shape)[np.arange(len(points)), values.argmax(axis=1)]
+        self.mle.theta[points[moved]] = self.last.theta[points[moved]] = best[moved]
         return points[moved]
 
     def _visit(self, x: Array, points: Array) -> tuple[Array, Array]:
-        # From much further out, a climb could stay on a lesser ridge; start again from the top.
+        # From much further out, a search could stay on a lesser ridge; start again from the MLE.
         overshot = self.last_x[points] * (self.last_x[points] - 1.3 * x) > 0
         if overshot.any():
-            self._remember(self.top[points], 0 * x, points, overshot)
-        peak, axes, psi = (self._on_plane if self.has_planes else self._on_surface)(x, points)
-        usable = np.isfinite(peak.value + np.einsum("eij->e", peak.hessian))
-        self._remember(peak, x, points, usable)
+            self._remember(self.mle[points], 0 * x, points, overshot)
+        optimum, axes, psi = (self._on_plane if self.has_planes else self._on_surface)(x, points)
+        usable = np.isfinite(optimum.value + np.einsum("eij->e", optimum.hessian))
+        self._remember(optimum, x, points, usable)
         samples = self.targets.samples[points]
-        root = self.statistic.root(peak.value, samples)
-        usable &= peak.converged | (self.statistic.weight(root, samples) == 0)
-        root = root + self.statistic.shift(root, peak, axes, samples)
+        root = self.statistic.root(optimum.value, samples)
+        usable &= optimum.converged | (self.statistic.weight(root, samples) == 0)
+        root = root + self.statistic.shift(root, optimum, axes, samples)
         return np.where(usable, np.sign(x) * root, np.nan), psi
 
     def at(self, x: Array, points: Array) -> tuple[Array, Array]:
@@ -171,9 +294,10 @@ class _Path:
 def searched_limits(
     targets: Targets, statistic: Statistic, psi: Array, se: Array, critical: Array
 ) -> Array:
-    """psi where the statistic is ``critical``, for targets of one quantity.
+    """The same by a bracketed search along the profile, for targets of one quantity.
 
-    Infinite where the likelihood never falls that far, and NaN where the statistic is undefined.
+    It is slower than ``direct_limits``, and sure. A limit is infinite where the likelihood never
+    falls that far, and NaN where the statistic is undefined.
     """
     if not len(targets):
         return np.zeros(0)

@@ -94,8 +94,8 @@ class RowLikelihood(Likelihood):
                 self.predictors(theta[part], rows),
                 self._weights(samples[part], rows),
             )
-            level, first, second = self.terms(predictors, samples[part], rows)
-            value[part] += _total(level, weights, rows)[:, 0, 0]
+            loglike, first, second = self.terms(predictors, samples[part], rows)
+            value[part] += _total(loglike, weights, rows)[:, 0, 0]
             for i, (span, basis) in enumerate(zip(self.spans, self.bases, strict=True)):
                 gradient[part, span] += _total(first[i], weights, rows, basis)[:, :, 0]
                 for j in range(i, len(self.bases)):
@@ -108,16 +108,16 @@ class RowLikelihood(Likelihood):
 
     def unit_slopes(self, theta: Array, samples: Array, rows: slice) -> tuple[Array, Array]:
         """One unit's log-likelihood in each row, and its slopes: (problems, predictors, rows)."""
-        level, first, _ = self.terms(self.predictors(theta, rows), samples, rows)
-        return level, np.stack(np.broadcast_arrays(level, *first)[1:], axis=1)
+        loglike, first, _ = self.terms(self.predictors(theta, rows), samples, rows)
+        return loglike, np.stack(np.broadcast_arrays(loglike, *first)[1:], axis=1)
 
     def unit_scores(self, theta: Array, samples: Array, rows: slice) -> tuple[Array, Array]:
-        level, slopes = self.unit_slopes(theta, samples, rows)
+        loglike, slopes = self.unit_slopes(theta, samples, rows)
         scores = slopes[:, np.repeat(np.arange(len(self.bases)), [x.size for x in self.bases])]
         for basis, span in zip(self.bases, self.spans, strict=True):
             if basis.columns is not None:
                 scores[:, span] *= basis.columns[:, rows]
-        return level, scores
+        return loglike, scores
 
     def cross_sums(
         self, left: Array, values: Array, right: Array, samples: Array, rows: slice

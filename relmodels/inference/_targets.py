@@ -7,18 +7,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.inference._likelihood import Likelihood
-from relmodels.inference._statistic import Statistic
 from relmodels.numerics._calculus import differentiate
-from relmodels.numerics._newton import Derivatives
-
-if TYPE_CHECKING:
-    from relmodels.inference._bounds import Maximum
+from relmodels.numerics._newton import Derivatives, Optimum
 
 _RUNS_OFF = 10.0  # standard errors: a value so far out that is still plausible has no bound
 Plane: TypeAlias = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
@@ -33,7 +29,7 @@ class Quantity:
     link : ``link(at, *linked)`` gives psi from each parameter on its link's scale.
     inverse : from psi to the natural value; ``rising`` says which way it runs.
     plane : where holding psi is linear in theta, ``plane(psi, at, rows, samples)`` gives the
-        normal and the level.
+        normal and the offset.
     argument : what ``at`` is, if the quantity takes one.
     trend : 1 if the value can only rise with ``at``, -1 if it can only fall.
     at_edge : psi's limit at the likelihood's edge, if it is infinite.
@@ -41,7 +37,7 @@ class Quantity:
         whatever the parameters.
     ceiling : a psi that is as good as infinite, so that a search need go no further.
     heavy_tailed : whether the variance of an estimate need not be finite.
-    own_limits : where no climb can follow the profile, ``own_limits(targets, maximum, critical,
+    own_limits : where the profile cannot be followed, ``own_limits(targets, maximum, critical,
         corrected)`` gives psi where each target's statistic, r* or r, has its critical value.
     """
 
@@ -55,7 +51,7 @@ class Quantity:
     infinite_is_certain: bool = True
     ceiling: float = np.inf
     heavy_tailed: bool = False
-    own_limits: Callable[["RowTargets", "Maximum", Array, bool], Array] | None = None
+    own_limits: Callable[..., Array] | None = None
 
     @quietly
     def extremes(self) -> Array:
@@ -92,13 +88,15 @@ class Targets(ABC):
         """The same, with its gradient by theta and, if ``second``, its Hessian."""
 
     def plane(self, psi: Array) -> tuple[Array, Array]:
-        """For targets of one quantity that has planes: the normal and the level of each."""
+        """For targets of one quantity that has planes: the normal and the offset of each."""
         raise NotImplementedError
 
-    def open_sides(self, statistic: Statistic, score: float, se: Array) -> Array:
+    def open_sides(self, mle: Optimum, score: float, se: Array) -> Array:
         """Whether each psi falls, and whether it rises, without end before r reaches ``score``."""
         at_edge = self.each(lambda quantity: quantity.at_edge)
-        return (at_edge == [[-np.inf], [np.inf]]) & (statistic.edge[self.samples] < score)
+        return (at_edge == [[-np.inf], [np.inf]]) & (
+            self.likelihood.root_at_edge(mle)[self.samples] < score
+        )
 
     @cached_property
     def _groups(self) -> list[tuple[Quantity, Any]]:
@@ -167,13 +165,17 @@ class RowTargets(Targets):
 
     def derivatives(self, theta: Array, second: bool = False) -> Derivatives:
         point, likelihood, rows = self._predictors(theta), self.likelihood, self.rows
-        psi, first, bend = differentiate(
+        psi, first, curvature = differentiate(
             self._from_predictors, point, likelihood.steps(point), second
         )
         if len(point) < likelihood.size:
             owners = np.repeat(np.arange(len(point)), [basis.size for basis in likelihood.bases])
-            first, bend = first[owners], bend[owners][:, owners] if second else bend
-        return psi, first.T * rows, bend.T * rows[:, :, None] * rows[:, None, :] if second else bend
+            first, curvature = first[owners], curvature[owners][:, owners] if second else curvature
+        return (
+            psi,
+            first.T * rows,
+            curvature.T * rows[:, :, None] * rows[:, None, :] if second else curvature,
+        )
 
     def plane(self, psi: Array) -> tuple[Array, Array]:
         plane = self.quantities[self.kinds[0]].plane
@@ -204,15 +206,23 @@ class FunctionTargets(Targets):
     def psi(self, theta: Array) -> Array:
         return self._values(*theta.T)
 
-    def open_sides(self, statistic: Statistic, score: float, se: Array) -> Array:
+    def open_sides(self, mle: Optimum, score: float, se: Array) -> Array:
         """Nothing is known of the function, so it is tried on the way to each edge."""
         sides = np.zeros((2, len(self)), dtype=bool)
-        for theta in self.likelihood.near_edges(statistic.top, score):
-            far, top = (self.psi(np.tile(x, (len(self), 1))) for x in (theta, statistic.top.theta))
-            sides |= np.array([top - far, far - top]) > _RUNS_OFF * se
+        for theta in self.likelihood.near_edges(mle, score):
+            far, near = (self.psi(np.tile(x, (len(self), 1))) for x in (theta, mle.theta))
+            sides |= np.array([near - far, far - near]) > _RUNS_OFF * se
         return sides
 
     def derivatives(self, theta: Array, second: bool = False) -> Derivatives:
         steps = self.likelihood.theta_steps(theta)
-        psi, first, bend = differentiate(self._values, list(theta.T), steps, second)
-        return psi, first.T, bend.T
+        psi, first, curvature = differentiate(self._values, list(theta.T), steps, second)
+        return psi, first.T, curvature.T
+
+
+class HasExactLimits(ABC):
+    """A likelihood for which some limits are known exactly."""
+
+    @abstractmethod
+    def exact_limits(self, targets: Targets, tail: float) -> Array | None:
+        """A row of lower and a row of upper limits, NaN for the targets that have none."""

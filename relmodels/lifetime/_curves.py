@@ -7,12 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relmodels.base._docstrings import explained
-from relmodels.base._values import Curves
+from relmodels.base._values import Curves, Values
 from relmodels.common._arguments import generator
 from relmodels.common._arrays import Array, quietly
-from relmodels.distributions._family import Remaining
+from relmodels.distributions._family import Family, Remaining
 from relmodels.inference._limits import tail_area
-from relmodels.lifetime._life import Life
 from relmodels.lifetime.decisions._forecast import Plausible, forecast, read_fleet
 from relmodels.lifetime.decisions._replacement import Replacement, optimal_replacement
 
@@ -26,14 +25,19 @@ class LifeCurves(Curves):
     and a sequence a table of rows by times.
     """
 
-    def __init__(self, life: Life) -> None:
-        self._life, self._values = life, life.values
+    def __init__(self, values: Values, family: Family) -> None:
+        self._values, self._family = values, family
+
+    @property
+    def _curve(self) -> Family:
+        """The estimator's own curve, which for most is the family's."""
+        return self._family
 
     def _natural(self, *linked: Any) -> dict[str, Any]:
-        return self._life.family.natural(*linked)
+        return self._family.natural(*linked)
 
     def _plausible(self, random: np.random.Generator) -> Plausible:
-        return Plausible(self._values.params[None], [np.ones(1)])
+        return Plausible(self._family, self._values.params[None], [np.ones(1)])
 
     def reliability(self, t: ArrayLike, exog: Any = None, *, age: Any = 0) -> Any:
         """The chance that a unit lasts for ``t``, from new or from an ``age`` that it has reached.
@@ -55,7 +59,7 @@ class LifeCurves(Curves):
         >>> round(life.reliability(100), 4), round(life.reliability(100, age=900), 4)
         (0.99, 0.827)
         """
-        left = Remaining(self._life.curve)
+        left = Remaining(self._curve)
         return self._values.curve(lambda *where: np.exp(left.log_survival(*where)), t, exog, age)
 
     def cdf(self, t: ArrayLike, exog: Any = None, *, age: Any = 0) -> Any:
@@ -71,7 +75,7 @@ class LifeCurves(Curves):
         -------
         {curve}
         """
-        left = Remaining(self._life.curve)
+        left = Remaining(self._curve)
         return self._values.curve(
             lambda *where: 0 - np.expm1(left.log_survival(*where)), t, exog, age
         )
@@ -88,9 +92,7 @@ class LifeCurves(Curves):
         -------
         {curve}
         """
-        return self._values.curve(
-            lambda *where: np.exp(self._life.curve.log_density(*where)), t, exog
-        )
+        return self._values.curve(lambda *where: np.exp(self._curve.log_density(*where)), t, exog)
 
     def hazard(self, t: ArrayLike, exog: Any = None) -> Any:
         """The failure rate among units that have reached ``t``.
@@ -104,9 +106,7 @@ class LifeCurves(Curves):
         -------
         {curve}
         """
-        return self._values.curve(
-            lambda *where: np.exp(self._life.curve.log_hazard(*where)), t, exog
-        )
+        return self._values.curve(lambda *where: np.exp(self._curve.log_hazard(*where)), t, exog)
 
     def cumulative_hazard(self, t: ArrayLike, exog: Any = None) -> Any:
         """The hazard summed up to ``t``, which is minus the log of the reliability.
@@ -120,7 +120,7 @@ class LifeCurves(Curves):
         -------
         {curve}
         """
-        return self._values.curve(lambda *where: 0 - self._life.curve.log_survival(*where), t, exog)
+        return self._values.curve(lambda *where: 0 - self._curve.log_survival(*where), t, exog)
 
     def average_failure_rate(self, t: ArrayLike, exog: Any = None) -> Any:
         """The cumulative hazard over ``t``, which at 0 and at infinity is the hazard.
@@ -134,7 +134,7 @@ class LifeCurves(Curves):
         -------
         {curve}
         """
-        curve = self._life.curve
+        curve = self._curve
 
         def average(t: Array, *linked: Any) -> Array:
             at_end, hazard = (t == 0) | np.isinf(t), np.exp(curve.log_hazard(t, *linked))
@@ -163,7 +163,7 @@ class LifeCurves(Curves):
         >>> round(life.quantile(0.1)), round(life.quantile(0.1, age=900))
         (325, 57)
         """
-        return self._values.curve(Remaining(self._life.curve).quantile, p, exog, age, most=1)
+        return self._values.curve(Remaining(self._curve).quantile, p, exog, age, most=1)
 
     def mttf(self, exog: Any = None, *, age: Any = 0) -> Any:
         """The mean life; with ``age``, the mean further life.
@@ -177,7 +177,7 @@ class LifeCurves(Curves):
         -------
         {by_row}
         """
-        return self._values.by_row(Remaining(self._life.family).mean, exog, age)
+        return self._values.by_row(Remaining(self._family).mean, exog, age)
 
     def mode(self, exog: Any = None) -> Any:
         """The most likely age at failure.
@@ -190,7 +190,7 @@ class LifeCurves(Curves):
         -------
         {by_row}
         """
-        return self._values.by_row(self._life.family.mode, exog)
+        return self._values.by_row(self._family.mode, exog)
 
     def variance(self, exog: Any = None) -> Any:
         """The variance of the life.
@@ -203,7 +203,7 @@ class LifeCurves(Curves):
         -------
         {by_row}
         """
-        return self._values.by_row(self._life.family.variance, exog)
+        return self._values.by_row(self._family.variance, exog)
 
     @quietly
     def get_distribution(self, exog: Any = None) -> Any:
@@ -225,7 +225,7 @@ class LifeCurves(Curves):
             others = [
                 x[0] if m is None else x for x, m in zip(others, design.matrices[1:], strict=True)
             ]
-        return self._life.family.frozen(first, *others)
+        return self._family.frozen(first, *others)
 
     def forecast(
         self,
@@ -272,7 +272,8 @@ class LifeCurves(Curves):
         """
         tail = tail_area(alpha, "both")
         fleet = read_fleet(self._values.layout, ages, exog, freq_weights, limit)
-        return forecast(self._life, self._plausible(generator(rng)), fleet, horizon, tail)
+        plausible = self._plausible(generator(rng))
+        return forecast(self._curve, self._values.params, plausible, fleet, horizon, tail)
 
     def optimal_replacement(
         self, planned_cost: float, failure_cost: float, exog: Any = None
@@ -292,10 +293,15 @@ class LifeCurves(Curves):
         Replacement
             With ``age``, ``cost_rate`` and ``saving``.
 
+        Notes
+        -----
+        Replacing at age T costs ``(planned_cost R(T) + failure_cost F(T)) / M(T)`` per unit of
+        time, where M is the integral of R from 0 to T.
+
         Examples
         --------
         >>> import relmodels as rm
         >>> round(rm.Weibull.from_params(shape=3, scale=1000).optimal_replacement(1, 10).age)
         382
         """
-        return optimal_replacement(self._life, planned_cost, failure_cost, exog)
+        return optimal_replacement(self._curve, self._values, planned_cost, failure_cost, exog)

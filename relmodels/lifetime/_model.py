@@ -1,37 +1,44 @@
 """What every lifetime model shares: its arguments, and how it is fitted."""
 
 import inspect
-from collections.abc import Set
-from functools import update_wrapper
+from collections.abc import Callable, Set
 from numbers import Integral
-from types import FunctionType
 from typing import Any, ClassVar, Literal, Self, Unpack
 
-from relmodels.base._docstrings import expand, signature_without, without_entries
-from relmodels.base._estimator import CovKeywords, CovType, Optimiser
-from relmodels.base._fit import Fit
-from relmodels.base._model import Missing, Model, NoMore, build
+import numpy as np
+
+from relmodels.base._docstrings import explained
+from relmodels.base._model import Missing, Model, NoMore
+from relmodels.base._records import CovKeywords, CovType, Fit, Optimiser
+from relmodels.base._values import Layout, Values
 from relmodels.common._arguments import check_choice, generator
 from relmodels.common._errors import warn
-from relmodels.common._text import listed
-from relmodels.data._formula import Formula
+from relmodels.common._saving import Saved
+from relmodels.common._text import listed, show
+from relmodels.data._formula import build
 from relmodels.data._kinds import Kind
 from relmodels.data._lifetimes import screen_lifetimes
 from relmodels.data._rounding import Rounded
-from relmodels.data._rows import Rows, read_rows
-from relmodels.lifetime._distribution import LifeDistribution
-from relmodels.lifetime._problem import LifetimeProblem
-from relmodels.lifetime._recipe import WITH_COVARIATES, Recipe
+from relmodels.data._rows import read_rows
+from relmodels.distributions._family import Family
+from relmodels.lifetime._curves import LifeCurves
+from relmodels.lifetime._problem import LifetimeFit, LifetimeProblem
 from relmodels.lifetime._results import LifetimeResults
+from relmodels.lifetime._specification import WITH_COVARIATES, Specification
 from relmodels.lifetime.estimators._listing import EstimatorName
+from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
+from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._newton import MAXITER
 
-_LIVES = """\
+_ENTRIES = {
+    "endog": """\
 endog : array_like
-    Each unit's age at failure, or its present age if it is still running.
+    Each unit's age at failure, or its present age if it is still running.""",
+    "exog": """\
 exog : array_like, optional
-    Covariates, which act on the scale of life. As in statsmodels, no constant is added."""
-_HOW_SEEN = """\
+    Covariates, which act on the scale of life. As in statsmodels, no constant is added.""",
+    "no_exog": "*no_exog\n    Covariates are refused.",
+    "how_seen": """\
 status : array_like, optional
     1 or True for a failure, 0 or False for a unit still running. By default all failed.
 upper : array_like, optional
@@ -44,10 +51,35 @@ freq_weights : array_like, optional
 rounded : {"up", "nearest", "down"}, optional
     How the failure times were rounded, as to whole months. Survivors' ages are taken as given.
 resolution : float, optional
-    The step of that rounding; by default, that of the grid on which the failures lie.
-shape : float, optional
-    Fixes the shape at a known value."""
+    The step of that rounding; by default, that of the grid on which the failures lie.""",
+    "shape": "shape : float, optional\n    Fixes the shape at a known value.",
+    "exog_shape": "exog_shape : array_like, optional\n    Covariates of the log of the shape.",
+    "refused": "**refused\n    Other families' arguments are refused, with the reason.",
+}
+_PER_ROW = ("status", "upper", "entry", "freq_weights", "exog_shape")
 _BY_NAME: dict[str, type["LifetimeModel"]] = {}
+
+
+class LifeDistribution(LifeCurves, Saved):
+    """What ``from_params`` returns: curves, moments and decisions, with no data and no bounds."""
+
+    def __init__(self, model: type["LifetimeModel"], spec: Specification, /, **given: Any) -> None:
+        family, self._name, self._model, self._given = spec.family, spec.name, model, given
+        params = np.array(family.linked({x: y for x, y in given.items() if x != "model"}))
+        layout = Layout(["Intercept", *(each.label for each in family.parameters[1:])])
+        super().__init__(Values(layout, params), family)
+
+    def _state(self) -> dict[str, Any]:
+        return {"family": self._model._saved_name(), "params": self._given}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Any:
+        family = state["family"]
+        return lifetime_class(family).from_params(**state["params"])
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={show(x)}" for name, x in self.dist_params().items())
+        return f"<{self._name} distribution: {values}>"
 
 
 def lifetime_class(model: Any) -> type["LifetimeModel"]:
@@ -60,29 +92,34 @@ def lifetime_class(model: Any) -> type["LifetimeModel"]:
 
 
 class LifetimeModel(Model):
-    """A family gives its ``__recipe__``, and says what it takes.
+    """A subclass names its ``_family``, and is then fitted by the numerical likelihood.
 
-    Every family accepts every argument, so as to refuse it clearly. Its signature and docstring
-    show only those that it can use.
+    It may name a ``_likelihood_type`` of its own, and list in ``_takes`` other kinds of data than
+    censored lives with covariates.
     """
 
-    __problem__: LifetimeProblem
+    _problem: LifetimeProblem
+    _family: ClassVar[Callable[..., Family]]
+    _likelihood_type: ClassVar[type[CensoredLikelihood]] = NumericLikelihood
     _takes: ClassVar[Set[Kind]] = WITH_COVARIATES
-    _has_one_shape: ClassVar[bool] = True
 
-    def __init_subclass__(cls, is_family: bool = True) -> None:
+    def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if cls.__module__.startswith("relmodels."):
-            _show_own_arguments(cls, cls._takes, cls._has_one_shape)
-            if is_family:
+            explained(cls, **_ENTRIES)
+            if "_family" in vars(cls):
                 _BY_NAME[cls.__name__.lower()] = cls
 
     @classmethod
-    def __recipe__(cls, shape: float | None = None) -> Recipe:
-        raise NotImplementedError
+    def _specify(cls, shape: float | None = None) -> Specification:
+        """The model without its data. A family that can fix a shape takes it as its argument."""
+        if shape is not None and "shape" not in inspect.signature(cls._family).parameters:
+            raise TypeError(f"{cls.__name__} takes no shape=. Use Weibull(..., shape=...).")
+        family = cls._family() if shape is None else cls._family(shape=shape)
+        return Specification(cls.__name__, family, cls._likelihood_type, cls._takes)
 
     @classmethod
-    def __saved_name__(cls) -> Any:
+    def _saved_name(cls) -> Any:
         """A built-in family's name; any other is saved as its class."""
         return cls.__name__ if _BY_NAME.get(cls.__name__.lower()) is cls else cls
 
@@ -98,30 +135,33 @@ class LifetimeModel(Model):
         rounded: Rounded | None = None,
         resolution: float | None = None,
         shape: float | None = None,
-        exog_shape: Any = None,
         missing: Missing = "none",
+        **refused: Unpack[NoMore],
     ) -> None:
-        per_row = {"status": status, "upper": upper, "entry": entry, "freq_weights": freq_weights}
-        rows = read_rows(endog, exog, missing, exog_shape=exog_shape, **per_row)
-        self._set_up(rows, rounded, resolution, shape=shape)
+        self._read(locals())
 
-    def _set_up(
-        self, rows: Rows, rounded: Rounded | None, resolution: float | None, **options: Any
-    ) -> None:
-        super().__init__(LifetimeProblem(self.__recipe__(**options), rows, rounded, resolution))
+    def _read(self, arguments: dict[str, Any], **options: Any) -> None:
+        """The body of every constructor. ``options`` are the family's own, for ``_specify``."""
+        refused, no_exog = arguments["refused"], arguments.get("no_exog", ())
+        if (unknown := refused.keys() - {"exog", "exog_shape", "shape"}) or len(no_exog) > 1:
+            which = f"keyword argument {listed(unknown)}" if unknown else "positional argument"
+            raise TypeError(f"{type(self).__name__} got an unexpected {which}.")
+        given = {"exog": next(iter(no_exog), None)} | arguments | refused
+        per_row = {name: given.get(name) for name in _PER_ROW}
+        rows = read_rows(given["endog"], given["exog"], given["missing"], **per_row)
+        self._options = {"shape": given.get("shape"), **options}
+        spec = self._specify(**self._options)
+        super().__init__(LifetimeProblem(spec, rows, given["rounded"], given["resolution"]))
         screen_lifetimes(rows)
-        self._options = options
 
     def _state(self) -> dict[str, Any]:
-        rounding, state = (
-            self.__problem__.rounding,
-            {"endog": self.__problem__.rows, **self._options},
-        )
+        rounding, state = self._problem.rounding, {"endog": self._problem.rows, **self._options}
         if rounding is not None:
             state |= {"rounded": rounding.direction, "resolution": rounding.resolution}
         return state
 
-    def __results__(self, fit: Fit) -> LifetimeResults:
+    def _results_of(self, fit: Fit) -> LifetimeResults:
+        assert isinstance(fit, LifetimeFit)
         return LifetimeResults(self, fit)
 
     @classmethod
@@ -140,7 +180,6 @@ class LifetimeModel(Model):
         rounded: Rounded | None = None,
         resolution: float | None = None,
         shape: float | None = None,
-        exog_shape_formula: str | None = None,
         missing: Missing = "drop",
         **more: Unpack[NoMore],
     ) -> Self:
@@ -150,8 +189,7 @@ class LifetimeModel(Model):
         ----------
         {formula}
         {how_seen}
-        exog_shape_formula : str, optional
-            Covariates of the log of the shape, such as ``"~ vendor"``.
+        {shape}
         {missing}
         {more}
 
@@ -159,20 +197,7 @@ class LifetimeModel(Model):
         -------
         {model}
         """
-        return build(
-            cls,
-            Formula(formula, data, subset, eval_env, exog_shape_formula),
-            drop_cols,
-            status=status,
-            upper=upper,
-            entry=entry,
-            freq_weights=freq_weights,
-            rounded=rounded,
-            resolution=resolution,
-            shape=shape,
-            missing=missing,
-            **more,
-        )
+        return build(**locals())
 
     @classmethod
     def from_params(cls, **params: Any) -> LifeDistribution:
@@ -194,7 +219,7 @@ class LifetimeModel(Model):
         >>> rm.Weibull.from_params(shape=2.5, scale=1000)
         <Weibull distribution: shape=2.5, scale=1000>
         """
-        return LifeDistribution(cls, cls.__recipe__(), **params)
+        return LifeDistribution(cls, cls._specify(), **params)
 
     def fit(
         self,
@@ -241,7 +266,7 @@ class LifetimeModel(Model):
         >>> rm.Weibull([410, 620, 790, 980, 1000], status=[1, 1, 1, 1, 0]).fit()
         <Weibull fit to 5 units, 4 failed: shape=3.2958, scale=883.09>
         """
-        problem = self.__problem__
+        problem = self._problem
         settings = problem.settings(estimator, cov_type, cov_kwds, use_t)
         is_seed = isinstance(rng, Integral) and int(rng) >= 0
         settings.options["seed"] = int(rng if is_seed else generator(rng).integers(2**63))
@@ -250,42 +275,15 @@ class LifetimeModel(Model):
             if "ranks" not in problem.estimator(estimator).options:
                 raise ValueError('ranks belongs to estimator="rry", "rrx" or "wls". Leave it out.')
             settings.options["ranks"] = ranks
-        results = self.__results__(problem.fit(settings, start_params, method, maxiter))
-        for caution in results.__fit__.cautions():
+        results = self._results_of(problem.fit(settings, start_params, method, maxiter))
+        for caution in results._fit.cautions():
             warn(caution, UserWarning)
         return results
 
-    fit.__doc__ = expand(fit.__doc__)
+
+explained(LifetimeModel, **_ENTRIES)
 
 
-def _show_own_arguments(cls: Any, takes: Set[Kind], has_one_shape: bool) -> None:
-    """Leave what a family refuses out of its docstrings and signatures."""
-    refused = {"exog"} if Kind.COVARIATES not in takes else set()
-    refused |= set() if has_one_shape else {"shape"}
-    refused |= set() if Kind.SHAPE_COVARIATES in takes else {"exog_shape", "exog_shape_formula"}
-    refused |= {"self"}
-    exog_shape = "exog_shape : array_like, optional\n    Covariates of the log of the shape."
-    entries = {"lives": f"{_LIVES}\n{_HOW_SEEN}", "how_seen": _HOW_SEEN, "exog_shape": exog_shape}
-    if cls.__doc__:
-        cls.__doc__ = without_entries(expand(cls.__doc__, **entries) or "", refused)
-    cls.__signature__ = _OwnSignature(cls, signature_without(cls.__init__, refused))
-    # A copy of the function, not a wrapper, since formulas look for names in its caller.
-    shared = getattr(cls.from_formula, "__wrapped__", cls.from_formula.__func__)
-    own: Any = FunctionType(
-        shared.__code__, shared.__globals__, None, shared.__defaults__, shared.__closure__
-    )
-    update_wrapper(own, shared)
-    own.__kwdefaults__ = shared.__kwdefaults__
-    own.__doc__ = without_entries(expand(shared.__doc__, **entries) or "", refused)
-    own.__signature__ = signature_without(shared, refused)
-    cls.from_formula = classmethod(own)
-
-
-class _OwnSignature:
-    """A class's ``__signature__``, which its subclasses do not inherit."""
-
-    def __init__(self, owner: type, signature: inspect.Signature) -> None:
-        self.owner, self.signature = owner, signature
-
-    def __get__(self, instance: object, owner: type) -> inspect.Signature | None:
-        return self.signature if owner is self.owner and instance is None else None
+def specification_of(model: Any, shape: float | None = None) -> Specification:
+    """For studies that fit stacks of samples; ``model`` is a class or its name."""
+    return lifetime_class(model)._specify(shape)

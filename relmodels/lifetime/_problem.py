@@ -1,6 +1,6 @@
-"""A lifetime model with its data: the one place where that data is checked."""
+"""A lifetime model with its data, which is checked here, and the record of a fit to it."""
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from relmodels.base._estimator import FitSettings
-from relmodels.base._problem import Problem, as_design_matrix
-from relmodels.common._arrays import Array
-from relmodels.data._kinds import Kind
+from relmodels.base._records import Fit, FitSettings, Problem, as_design_matrix
+from relmodels.common._arguments import generator
+from relmodels.common._arrays import Array, quietly
+from relmodels.common._errors import DataError
+from relmodels.data._kinds import CENSORED, REGRESSION, Kind
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rounding import Rounded, read_rounded
 from relmodels.data._rows import Rows
@@ -20,17 +21,84 @@ from relmodels.distributions._limited import Limited
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._likelihood import Likelihood
 from relmodels.inference._parameters import Design
-from relmodels.lifetime._fit import LifetimeFit
-from relmodels.lifetime._recipe import Recipe
+from relmodels.inference._targets import Quantity
+from relmodels.lifetime._specification import Specification
+from relmodels.lifetime.estimators._bayes import PosteriorCurve, PosteriorDraws
+from relmodels.lifetime.estimators._draws import Bootstrap, Draws
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator
 from relmodels.lifetime.estimators._listing import estimator_for
-from relmodels.lifetime.estimators._simulator import Simulator
-from relmodels.lifetime.likelihoods._censored import CensoredLikelihood, LifeLikelihood
+from relmodels.lifetime.estimators._simulator import OwnRhythm, Simulator
+from relmodels.lifetime.likelihoods._censored import (
+    FOR_BOUNDS,
+    FOR_FITS,
+    CensoredLikelihood,
+    LifeLikelihood,
+    condensed,
+)
 from relmodels.lifetime.likelihoods._chi_square import has_exact_limits
-from relmodels.lifetime.likelihoods._condensed import FOR_BOUNDS, FOR_FITS, condensed
 from relmodels.lifetime.likelihoods._existence import check_estimate
 from relmodels.numerics._basis import INTERCEPT, Basis
-from relmodels.numerics._newton import Peak
+from relmodels.numerics._newton import Optimum
+
+
+class LifetimeFit(Fit):
+    problem: "LifetimeProblem"
+    estimator: LifetimeEstimator
+
+    @property
+    def family(self) -> Family:
+        return self.problem.family
+
+    @cached_property
+    @quietly
+    def curve(self) -> Family:
+        """The estimator's own, which for most is the family itself."""
+        return self.estimator.curve(self.problem.spec, self.problem.data[None])
+
+    @cached_property
+    def own_errors(self) -> Draws:
+        if isinstance(self.curve, PosteriorCurve):
+            return PosteriorDraws(self.family, self.curve, self.params)
+        return Bootstrap(
+            self.family, self.curve, self.params, self.problem.fitted_design, self._refits
+        )
+
+    @cached_property
+    def row_parameters(self) -> list[Array]:
+        """Each parameter on its link's scale, in each fitted row."""
+        return self.problem.fitted_design.linked(self.params)
+
+    def quantities(self, likelihood: Likelihood, **options: Any) -> dict[str, Quantity]:
+        assert isinstance(likelihood, LifeLikelihood)
+        return likelihood.quantities([each[0] for each in self.row_parameters], **options)
+
+    def refit(self, samples: Lifetimes, bases: Sequence[Basis]) -> Array:
+        """``params`` by the same estimator for each of a stack of samples."""
+        return self.estimator.estimate(self.problem.spec, samples, bases, **self.settings.options)
+
+    def _refits(self, count: int) -> Array:
+        """The same for so many samples simulated from this fit, from the seed given to it."""
+        simulator = self.problem.simulator()
+        if isinstance(simulator.inspections, OwnRhythm):
+            raise DataError(
+                "These inspections do not follow one schedule, so they cannot be simulated closely "
+                'enough for bounds. Use method="auto".'
+            )
+        random = generator(self.settings.options.get("seed"))
+        stacks = simulator.samples(self.family, self.params, count, random)
+        return np.vstack([self.refit(stack, simulator.bases) for stack in stacks])
+
+    def cautions(self) -> list[str]:
+        """Reasons to doubt a fit that did converge."""
+        likelihood = self.problem.fitting_likelihood if self.estimator.is_likelihood else None
+        return likelihood.cautions(self.llf) if isinstance(likelihood, CensoredLikelihood) else []
+
+    def notes(self) -> list[str]:
+        """What the estimator and the likelihood want said in a summary."""
+        if not self.estimator.is_likelihood:
+            return [self.estimator.note]
+        likelihood = self.problem.fitting_likelihood
+        return likelihood.notes(self.llf) if isinstance(likelihood, CensoredLikelihood) else []
 
 
 class LifetimeProblem(Problem):
@@ -41,18 +109,20 @@ class LifetimeProblem(Problem):
 
     def __init__(
         self,
-        recipe: Recipe,
+        spec: Specification,
         rows: Rows,
         rounded: Rounded | None = None,
         resolution: float | None = None,
     ) -> None:
-        others = [each.label for each in recipe.family.parameters[1:]]
-        super().__init__(recipe.name, rows, others)
-        self.recipe, self.family = recipe, recipe.family
+        others = [each.label for each in spec.family.parameters[1:]]
+        super().__init__(spec.name, rows, others)
+        self.spec, self.family = spec, spec.family
         self.data, self.rounding = read_rounded(rows, rounded, resolution)
         self.nobs = len(rows) if self.data.weights is None else int(self.data.weights.sum())
-        if self.has_covariates:
-            self.require(recipe.takes, recipe.name, "Fit each group on its own, or use Weibull.")
+        advice = (
+            "Fit each group on its own, or use Weibull." if self.has_covariates else "Use Weibull."
+        )
+        self.require(spec.takes, spec.name, advice)
         if rows.shape_exog is not None:
             if not others:
                 raise ValueError("A fixed shape cannot have covariates. Leave one of the two out.")
@@ -61,22 +131,19 @@ class LifetimeProblem(Problem):
     def with_rows(self, rows: Rows) -> Self:
         rounding = self.rounding
         how = () if rounding is None else (rounding.direction, rounding.resolution)
-        return type(self)(self.recipe, rows, *how)
+        return type(self)(self.spec, rows, *how)
 
     @cached_property
     def kinds(self) -> Set[Kind]:
-        data = self.data
-        present = {
-            Kind.SUSPENSIONS: (data.informative & ~data.failed).any(),
-            Kind.INSPECTIONS: data.upper is not None and self.rounding is None,
-            Kind.ROUNDED: self.rounding is not None,
-            Kind.LATE_ENTRY: data.entry is not None,
-            Kind.SHAPE_COVARIATES: self.rows.shape_exog is not None,
-        }
-        if self.rounding is not None and "upper" in self.rows.columns:
-            upper = self.rows.columns["upper"]
-            present[Kind.INSPECTIONS] = (np.isfinite(upper) & (upper > self.observed)).any()
-        return super().kinds | {kind for kind, is_present in present.items() if is_present}
+        data, kinds = self.data, {*super().kinds, *self.data.kinds}
+        if self.rounding is not None:  # its failures are intervals too
+            upper = self.rows.columns.get("upper", self.observed)
+            kinds.add(Kind.ROUNDED)
+            if not (np.isfinite(upper) & (upper > self.observed)).any():
+                kinds.discard(Kind.INSPECTIONS)
+        if not data.exact.all() and (data.informative & ~data.failed).any():
+            kinds.add(Kind.SUSPENSIONS)
+        return kinds
 
     @property
     def has_covariates(self) -> bool:
@@ -104,17 +171,17 @@ class LifetimeProblem(Problem):
 
     @cached_property
     def likelihood(self) -> LifeLikelihood:
-        return self.recipe.likelihood(self.data[None], self.bases)
+        return self.spec.likelihood(self.data[None], self.bases)
 
     def _condensed(self, data: Lifetimes, bins: int) -> LifeLikelihood | None:
         if self.has_covariates or has_exact_limits(self.family, data):
             return None
         fewer = condensed(data, bins)
-        return None if fewer is data else self.recipe.likelihood(fewer[None])
+        return None if fewer is data else self.spec.likelihood(fewer[None])
 
     @cached_property
     def fitting_likelihood(self) -> LifeLikelihood:
-        fewer = None if self.recipe.engine.is_quick else self._condensed(self.data, FOR_FITS)
+        fewer = None if self.spec.likelihood_type.is_quick else self._condensed(self.data, FOR_FITS)
         return fewer or self.likelihood
 
     @cached_property
@@ -124,17 +191,17 @@ class LifetimeProblem(Problem):
     def check_estimate(self) -> None:
         check_estimate(self.family, self.data, self.bases[0], self.rows)
 
-    def maximise(self, likelihood: Likelihood, start: Array | None, maxiter: int) -> Peak:
+    def maximise(self, likelihood: Likelihood, start: Array | None, maxiter: int) -> Optimum:
         assert isinstance(likelihood, CensoredLikelihood)
         return likelihood.maximum(start, maxiter, self.rows.response)
 
     def estimator(self, name: str) -> LifetimeEstimator:
-        return estimator_for(self.recipe, name)
+        return estimator_for(self.spec, name)
 
     def estimate(self, settings: FitSettings) -> Array:
         estimator, name = self.estimator(settings.estimator), self.rows.response
-        data = estimator.prepare(self.recipe, self.data, name)
-        params = estimator.estimate(self.recipe, data[None], **settings.options)[0]
+        data = estimator.prepare(self.spec, self.data, name)
+        params = estimator.estimate(self.spec, data[None], **settings.options)[0]
         if not np.isfinite(params).all():
             raise estimator.refusal(
                 f"estimator={estimator.name!r} needs {estimator.needs}, which {name!r} is not. Use "
@@ -147,10 +214,8 @@ class LifetimeProblem(Problem):
     ) -> LifetimeFit:
         return LifetimeFit(self, params, settings, maximum)
 
-    def own_curve(self, estimator: LifetimeEstimator) -> Family:
-        return estimator.curve(self.recipe, self.data[None])
-
     def simulator(self, same_failures: bool = False) -> Simulator:
+        self.require(CENSORED | REGRESSION, "A simulation of the data", 'Use method="auto".')
         return Simulator(self.data, self.fitted_design, self.rounding, same_failures)
 
     def predict(self, which: str, linked: list[Array], **per_row: Any) -> Array:

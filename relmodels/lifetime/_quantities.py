@@ -54,6 +54,8 @@ def life_quantities(family: Family) -> dict[str, Quantity]:
     places = {parameter.name: place for place, parameter in enumerate(family.parameters)}
 
     def parameter(name: str) -> Quantity:
+        if family.fixed.get(name, 1) <= 0:
+            return Quantity(lambda at, *linked: family.fixed[name] + 0 * linked[0], np.positive)
         if name not in places:  # fixed, or another's reciprocal
             return Quantity(
                 lambda at, *linked: np.log(family.natural(*linked)[name] + 0 * linked[0])

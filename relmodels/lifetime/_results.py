@@ -1,6 +1,5 @@
 """A fitted life distribution: its bounds, its checks and its summary, beside its curves."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,18 +9,18 @@ from numpy.typing import ArrayLike
 from relmodels.base._bounds_table import tabulate_bounds
 from relmodels.base._description import Description
 from relmodels.base._docstrings import explained
-from relmodels.base._prediction import Prediction
-from relmodels.base._results import Results, which_and_transform
+from relmodels.base._model import Model
+from relmodels.base._results import Prediction, Results, which_and_transform
 from relmodels.base._shrinkage import Shrinkage, rows_for_prior
 from relmodels.base._summary import HypothesisTest
 from relmodels.base._values import Curves, Layout, Values
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._text import counted
+from relmodels.distributions._family import Family
 from relmodels.inference._limits import BoundMethod, Level, Side, tail_area
 from relmodels.lifetime._curves import LifeCurves
-from relmodels.lifetime._fit import LifetimeFit
-from relmodels.lifetime._life import Life
+from relmodels.lifetime._problem import LifetimeFit
 from relmodels.lifetime.decisions._forecast import Plausible, plausible_params
 from relmodels.lifetime.diagnostics import _observed
 from relmodels.lifetime.diagnostics._goodness import Distance, goodness_of_fit
@@ -42,24 +41,27 @@ class LifetimeResults(Results, LifeCurves):
     and a sequence a table of rows by times.
     """
 
-    __fit__: LifetimeFit
+    _fit: LifetimeFit
 
-    @cached_property
-    def _life(self) -> Life:  # type: ignore[override]
-        return self.__fit__.life
+    def __init__(self, model: Model, fit: LifetimeFit) -> None:
+        super().__init__(model, fit)
+        self._family = fit.family
 
-    def __stand_in__(self, layout: Layout, params: Array) -> Curves:
-        family = self._life.family
-        return LifeCurves(Life(Values(layout, params), family, family))
+    @property
+    def _curve(self) -> Family:
+        return self._fit.curve
+
+    def _stand_in(self, layout: Layout, params: Array) -> Curves:
+        return LifeCurves(Values(layout, params), self._family)
 
     def _plausible(self, random: np.random.Generator) -> Plausible:
-        return plausible_params(self.__fit__, random)
+        return plausible_params(self._fit, random)
 
     def _describe(self, alpha: float) -> Description:
-        return describe(self.__fit__, alpha)
+        return describe(self._fit, alpha)
 
     def _sample_size(self) -> str:
-        return f"{counted(self.nobs, 'unit')}, {self.__fit__.problem.data.failures:,.0f} failed"
+        return f"{counted(self.nobs, 'unit')}, {self._fit.problem.data.failures:,.0f} failed"
 
     def bounds(
         self,
@@ -105,11 +107,11 @@ class LifetimeResults(Results, LifeCurves):
         p
         0.1    3137.0  994.0  1572.0    inf  rstar
         """
-        return tabulate_bounds(self.__fit__, which, at, exog, Level(alpha, side), method, age)
+        return tabulate_bounds(self._fit, which, at, exog, Level(alpha, side), method, age)
 
     def _predicted(self, which: str, linked: list[Array], **per_row: Any) -> Array:
         if which == "median":
-            return self._life.curve.quantile(0.5, *linked)
+            return self._curve.quantile(0.5, *linked)
         return super()._predicted(which, linked, **per_row)
 
     def predict(
@@ -154,7 +156,7 @@ class LifetimeResults(Results, LifeCurves):
         {prediction}
         """
         which, transform = which_and_transform(which, transform)
-        is_positive = which != "linear" and self._life.family.to_axis(1.0) == 0
+        is_positive = which != "linear" and self._family.is_positive
         return self._get_prediction(exog, transform, which, bool(is_positive))
 
     def compare_kaplan_meier(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -172,17 +174,17 @@ class LifetimeResults(Results, LifeCurves):
             By failure time, or at up to 60 inspections: ``model``, ``kaplan_meier``, its default
             limits ``lower, upper``, and ``difference``, which is the model less the other.
         """
-        return _observed.compare_kaplan_meier(self.__fit__, tail_area(alpha, "both"))
+        return _observed.compare_kaplan_meier(self._fit, tail_area(alpha, "both"))
 
     @property
     def resid_cox_snell(self) -> Any:
         """Each row's cumulative hazard while watched: unit exponential if the model holds."""
-        return _observed.by_fitted_row(self.__fit__, _observed.cox_snell(self.__fit__))
+        return _observed.by_fitted_row(self._fit, _observed.cox_snell(self._fit))
 
     @property
     def resid_deviance(self) -> Any:
         """Martingale residuals made more symmetric: positive for a failure that came early."""
-        return _observed.by_fitted_row(self.__fit__, _observed.deviance(self.__fit__))
+        return _observed.by_fitted_row(self._fit, _observed.deviance(self._fit))
 
     def goodness_of_fit(
         self, statistic: Distance = "ks", *, replications: int = 999, rng: Any = 0
@@ -199,8 +201,20 @@ class LifetimeResults(Results, LifeCurves):
         Returns
         -------
         {test}
+
+        Notes
+        -----
+        With ``d(u)`` the observed fraction failed less the model's, at the age where the model's is
+        u: "ks" is the greatest ``abs(d)``, "cvm" is n times the integral of ``d**2``, and "ad" the
+        same with the weight ``1/(u (1 - u))``. "chi2" is Pearson's, on cells of equal chance. The
+        p-value is from simulated samples, each refitted. Spreading a censored unit over its
+        possible ages, as the model says, is our own.
+
+        References
+        ----------
+        D'Agostino and Stephens (1986), *Goodness-of-Fit Techniques*, Dekker.
         """
-        return goodness_of_fit(self.__fit__, statistic, replications, rng)
+        return goodness_of_fit(self._fit, statistic, replications, rng)
 
     def shrink(self, prior: Any, weight: float | None = None) -> Shrinkage:
         """Pull the reliability toward a guess that was made before the data.
@@ -219,20 +233,20 @@ class LifetimeResults(Results, LifeCurves):
             raise TypeError("prior must be lifetime results or a frozen continuous distribution.")
         return Shrinkage(self, prior, weight)
 
-    def __shrinkage_terms__(
+    def _shrinkage_terms(
         self, prior: Any, t: Any, exog: Any, method: str | None, *, age: Any = 0
     ) -> tuple[Any, Any, Any]:
         estimate = self.reliability(t, exog, age=age)
         se = (
             None
             if method is None
-            else tabulate_bounds(self.__fit__, "reliability", t, exog, Level(0.05), method, age)[
+            else tabulate_bounds(self._fit, "reliability", t, exog, Level(0.05), method, age)[
                 "se"
             ].to_numpy()
         )
-        if isinstance(prior, Results) and prior.__fit__.problem.has_covariates:
+        if isinstance(prior, Results) and prior._fit.problem.has_covariates:
             assert isinstance(prior, LifetimeResults)
-            return estimate, prior.reliability(t, rows_for_prior(prior.__fit__, exog), age=age), se
+            return estimate, prior.reliability(t, rows_for_prior(prior._fit, exog), age=age), se
 
         def guess(t: Array, *linked_and_age: Any) -> Array:
             t, age = np.broadcast_arrays(t, linked_and_age[-1])
@@ -270,4 +284,4 @@ class LifetimeResults(Results, LifeCurves):
         {figure}
         """
         check_choice("kind", kind, PLOTS)
-        return PLOTS[kind](self.__fit__, ax, exog, alpha)
+        return PLOTS[kind](self._fit, ax, exog, alpha)

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._saving import Saved
 from relmodels.common._text import counted
-from relmodels.data._kinds import RIGHT_CENSORED
+from relmodels.data._kinds import RIGHT_CENSORED, require
 from relmodels.data._lifetimes import read_lifetimes
 from relmodels.data._rows import Rows, read_rows
 from relmodels.nonparametric._product_limit import ProductLimit
-from relmodels.nonparametric._queries import Missing, PerRow, Values, shaped_like
 from relmodels.nonparametric._ranks import (
     EMPIRICAL,
     NEED_COMPLETE,
@@ -21,7 +20,7 @@ from relmodels.nonparametric._ranks import (
     empirical_curve,
     in_rank_order,
 )
-from relmodels.nonparametric._sample import ever_at_risk, require_kinds
+from relmodels.nonparametric._sample import Missing, PerRow, Values, ever_at_risk, shaped_like
 
 
 class Empirical(Saved):
@@ -47,6 +46,14 @@ class Empirical(Saved):
     table : DataFrame
         By failure time: ``at_risk, failures, reliability``. Ties take their last rank.
 
+    Notes
+    -----
+    The manual's page on the estimators has the nine formulas.
+
+    References
+    ----------
+    Fadam and Mohammed (2012), *Journal of Administration and Economics* 35(91), 248-267.
+
     Examples
     --------
     >>> import relmodels as rm
@@ -67,7 +74,7 @@ class Empirical(Saved):
         self.estimator = estimator
         self._rows = read_rows(time, None, missing, status=status, freq_weights=freq_weights)
         data = read_lifetimes(self._rows, failures_at_zero=True)
-        require_kinds(data, RIGHT_CENSORED, "Empirical", "Use KaplanMeier or Turnbull.")
+        require(data.kinds, RIGHT_CENSORED, "Empirical", "Use KaplanMeier or Turnbull.")
         self._units = data.counts.sum()
         if estimator in NEED_COMPLETE:
             advice = f'{estimator!r} needs complete data; use "median-rank" or "kaplan-meier".'

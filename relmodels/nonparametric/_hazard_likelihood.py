@@ -150,7 +150,7 @@ class HazardLikelihood:
         if len(rest.counts):
             guess = None if start is None else start[~unsurvived]
             usable = guess is not None and np.isfinite(guess).all() and rest.spans.sums(guess).all()
-            hazard[~unsurvived] = rest.climb(guess if usable else None)
+            hazard[~unsurvived] = rest.maximise(guess if usable else None)
         return hazard
 
     @quietly
@@ -178,7 +178,7 @@ class HazardLikelihood:
         failures = self.spans.cover(self.counts / self.spans.sums(chosen))
         return np.where(chosen, np.log1p(failures / self.survivors), 0)
 
-    def climb(self, start: Array | None) -> Array:
+    def maximise(self, start: Array | None) -> Array:
         """The maximum, where every cell has survivors."""
         hazard = self._first_guess() if start is None else start
         for _ in range(_MOST_STEPS):

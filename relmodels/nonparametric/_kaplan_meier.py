@@ -1,6 +1,6 @@
 """The Kaplan-Meier estimate of reliability, for one sample or several groups."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
@@ -8,27 +8,126 @@ from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import chdtrc
 
 from relmodels.base._summary import HypothesisTest, ShowsSummary, Summary, abridge
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._arrays import Array
-from relmodels.common._errors import unsupported, warn
+from relmodels.common._errors import NoEstimateError, warn
 from relmodels.common._saving import Saved
 from relmodels.common._text import counted, label_text, listed, percent, show_pvalue
-from relmodels.data._formula import Formula
+from relmodels.data._formula import Formula, build
 from relmodels.data._labels import label_index, rows_by_label
 from relmodels.data._lifetimes import read_lifetimes
 from relmodels.data._rows import Rows, read_rows
-from relmodels.inference._limits import tail_area
-from relmodels.nonparametric._kaplan_meier_output import curve_bounds, curve_table, draw_curves
-from relmodels.nonparametric._logrank import logrank
+from relmodels.graphics._chart import Chart
+from relmodels.inference._limits import bounds_table, open_ends, tail_area
 from relmodels.nonparametric._product_limit import Method, ProductLimit, Variance
-from relmodels.nonparametric._queries import Missing, PerRow, Side, Values, shaped_like
-from relmodels.nonparametric._ties import merge_near_ties
+from relmodels.nonparametric._sample import (
+    Missing,
+    PerRow,
+    Side,
+    Values,
+    merge_near_ties,
+    shaped_like,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+def curve_table(curve: ProductLimit) -> pd.DataFrame:
+    """A table that shares the curve's memory."""
+    index = pd.Index(curve.time, name="time", copy=False)
+    return pd.DataFrame(curve.columns(), index, copy=False)
+
+
+def curve_bounds(
+    curve: ProductLimit,
+    which: Literal["reliability", "cdf", "quantile"],
+    points: Array,
+    tail: float,
+    side: Side,
+    method: Method,
+    variance: Variance,
+) -> pd.DataFrame:
+    if which == "quantile":
+        limits = open_ends(curve.quantile_limits(points, tail, method, variance), side, (0, np.inf))
+        return bounds_table(
+            curve.quantile(points), np.nan, limits, method, pd.Index(points, name="p")
+        )
+    ages = curve.snapped(points)
+    estimate = curve.step(curve.reliability, ages, 1)
+    limits = curve.limits(ages, tail, method, variance)
+    if which == "cdf":
+        estimate, limits = 1 - estimate, 1 - limits[::-1]
+    se, index = curve.step(curve.errors(variance), ages, 0), pd.Index(points, name="t")
+    return bounds_table(estimate, se, open_ends(limits, side, (0, 1)), method, index)
+
+
+def draw_curves(
+    curves: Sequence[tuple[str, ProductLimit]],
+    response: str,
+    ax: "Axes | None",
+    alpha: float,
+    at_risk: bool,
+) -> "Figure":
+    """Each curve under its name, which is blank for a single sample."""
+    tail, chart = tail_area(alpha, "both"), Chart(ax)
+    for series, (name, curve) in enumerate(curves):
+        ages = np.r_[0, curve.time, curve.last_seen]
+        heights = np.r_[1, curve.step(curve.reliability, ages[1:], 1)]
+        chart.line(ages, heights, name or "Kaplan-Meier", series, steps=True)
+        band = curve.band(tail, "log-log", "greenwood")
+        chart.band(*band, f"{percent(1 - alpha)} bounds", series, steps=True)
+        running = curve.suspension_times
+        chart.points(
+            running, curve.step(curve.reliability, running, 1), "still running", "|", series
+        )
+    chart.ax.set_xlim(left=0)
+    chart.ax.set_ylim(0, 1.03)
+    if at_risk:
+        chart.risk_table(
+            [name for name, _ in curves],
+            lambda ages: [curve.units_at_risk(np.array(ages)) for _, curve in curves],
+        )
+    return chart.finish("Kaplan-Meier estimate", response, "Reliability")
+
+
+def logrank(curves: Sequence[ProductLimit]) -> HypothesisTest:
+    """The log-rank test that the groups share one curve.
+
+    Notes
+    -----
+    At each age d of n fail, and a group has the share p of those at risk. Its excess is its
+    failures less ``sum(d p)``, and the covariance is ``sum(d (n - d)/(n - 1) (diag(p) - p p'))``.
+    The excesses' quadratic form in its inverse is chi-square.
+
+    References
+    ----------
+    Kalbfleisch and Prentice (2002), *The Statistical Analysis of Failure Time Data*, Wiley.
+    """
+    times = np.unique(np.concatenate([curve.time for curve in curves]))
+    failures = np.zeros(len(times))
+    for curve in curves:
+        failures[np.searchsorted(times, curve.time)] += curve.failures
+    shares = np.array([curve.units_at_risk(times) for curve in curves])
+    at_risk = shares.sum(axis=0)
+    shares /= at_risk
+    excess = np.array([curve.failures.sum() for curve in curves]) - shares @ failures
+    spread = failures * (at_risk - failures) / np.maximum(at_risk - 1, 1)
+    covariance = np.diag(shares @ spread) - (shares * spread) @ shares.T
+    sizes, axes = np.linalg.eigh(covariance)
+    used = sizes > 1e-12 * spread.sum()
+    if not used.any():
+        raise NoEstimateError(
+            "The log-rank test needs a failure while two or more groups are at risk, and there "
+            "is none. Compare the groups' bounds instead."
+        )
+    statistic, df = float(((excess @ axes[:, used]) ** 2 / sizes[used]).sum()), int(used.sum())
+    note = "A small p-value says that the groups' reliability curves differ."
+    return HypothesisTest("Log-rank test", statistic, float(chdtrc(df, statistic)), df, note)
 
 
 def _chosen(method: Literal["auto"] | Method, variance: Variance) -> Method:
@@ -58,6 +157,19 @@ class KaplanMeier(ShowsSummary, Saved):
         A label for each row.
     missing : {"none", "drop", "raise"}
         "drop" leaves out incomplete rows; the others refuse them.
+
+    Notes
+    -----
+    With d failures among n units at risk at each age, ``R(t) = prod(1 - d/n)`` over the ages up to
+    t. Greenwood's variance is ``R**2 sum(d/(n (n - d)))``. The "beta" bounds are Fay, Brittain and
+    Proschan's.
+
+    References
+    ----------
+    Kalbfleisch and Prentice (2002), *The Statistical Analysis of Failure Time Data*, Wiley.
+
+    Fay, Brittain and Proschan (2013), Pointwise confidence intervals for a survival distribution
+    with small samples or heavy censoring, *Biostatistics* 14, 723-736.
 
     Examples
     --------
@@ -124,12 +236,7 @@ class KaplanMeier(ShowsSummary, Saved):
         KaplanMeier
             The estimate.
         """
-        if drop_cols is not None:
-            unsupported("drop_cols", "Leave the term out of the formula.")
-        time = Formula(formula, data, subset, eval_env)
-        return cls(
-            time, status, entry=entry, freq_weights=freq_weights, groups=groups, missing=missing
-        )
+        return build(**locals())
 
     def _state(self) -> dict[str, Any]:
         return {"time": self._rows}

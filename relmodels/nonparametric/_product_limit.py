@@ -7,9 +7,15 @@ import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from relmodels.common._arrays import Array, quietly
+from relmodels.data._kinds import require
 from relmodels.data._lifetimes import Lifetimes, sorted_keys
-from relmodels.nonparametric._sample import EXACT_AGES, ever_at_risk, require_kinds
-from relmodels.nonparametric._ties import may_have_near_ties, merge_near_ties, snap
+from relmodels.nonparametric._sample import (
+    EXACT_AGES,
+    ever_at_risk,
+    may_have_near_ties,
+    merge_near_ties,
+    snap,
+)
 
 Method = Literal["log-log", "log", "plain", "beta"]
 Variance = Literal["greenwood", "peto"]
@@ -41,7 +47,7 @@ class ProductLimit:
     """
 
     def __init__(self, data: Lifetimes) -> None:
-        require_kinds(data, EXACT_AGES, "A product-limit estimate", "Use Turnbull's estimate.")
+        require(data.kinds, EXACT_AGES, "A product-limit estimate", "Use Turnbull's estimate.")
         self.data = data
         if data.weights is None and data.entry is None:
             self._count_plain()

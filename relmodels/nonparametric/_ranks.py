@@ -10,8 +10,7 @@ from scipy.special import betaincinv
 
 from relmodels.common._arrays import Array
 from relmodels.data._lifetimes import Lifetimes
-from relmodels.nonparametric._sample import ever_at_risk
-from relmodels.nonparametric._ties import merge_near_ties
+from relmodels.nonparametric._sample import ever_at_risk, merge_near_ties
 
 RankRule = Literal[
     "median-rank",

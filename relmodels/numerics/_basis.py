@@ -50,12 +50,12 @@ class Basis:
             )
         low, high = live.min(axis=1), live.max(axis=1)
         flat = np.flatnonzero((low == high) & (low != 0))
-        level = 0.0
+        constant_value = 0.0
         if flat.size:
-            self._intercept, level = flat[0], low[flat[0]]
-            self._centre = live.mean(axis=1) / level
+            self._intercept, constant_value = flat[0], low[flat[0]]
+            self._centre = live.mean(axis=1) / constant_value
             self._centre[self._intercept] = 0
-        columns = np.subtract(exog.T, self._centre[:, None] * level, order="C")
+        columns = np.subtract(exog.T, self._centre[:, None] * constant_value, order="C")
         if used is not None:
             columns[:, ~used] = 0
         blocks = [columns[:, start : start + _BLOCK] for start in range(0, len(exog), _BLOCK)]
@@ -73,7 +73,7 @@ class Basis:
         self.to_coefficients = (np.eye(self.size) - shear) @ self._whiten
         self.from_coefficients = triangle @ (np.eye(self.size) + shear)
         if flat.size:
-            self.constant = triangle[:, self._intercept] / level
+            self.constant = triangle[:, self._intercept] / constant_value
         else:
             mean = columns.sum(axis=1) / count
             self.constant = mean if abs(mean @ mean - 1) < 1e-9 else None

@@ -10,6 +10,7 @@ import numpy as np
 from relmodels.common._arrays import Array, quietly
 
 STEP = 5e-4  # about where a fourth-order difference's two errors, rounding and curvature, meet
+LARGEST_COUNT = 2.0**53  # floats cannot count beyond this
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
 _FIRST = np.array([1.0, -8.0, 8.0, -1.0]) / 12
 _SECOND = np.array([-1.0, 16.0, 16.0, -1.0]) / 12
@@ -40,11 +41,13 @@ def differentiate(
         gradient[axis] /= step
     hessian = np.empty((size, size, *centre.shape) if second else 0)
     if second:
-        bends = np.einsum("j,ij...->i...", _SECOND, lines)
+        curvatures = np.einsum("j,ij...->i...", _SECOND, lines)
         for axis, step in enumerate(steps):
-            hessian[axis, axis] = bends[axis] / step**2
-        for bend, (i, j) in zip(bends[size:], combinations(range(size), 2), strict=True):
-            hessian[i, j] = hessian[j, i] = (bend - bends[i] - bends[j]) / (2 * steps[i] * steps[j])
+            hessian[axis, axis] = curvatures[axis] / step**2
+        for curvature, (i, j) in zip(curvatures[size:], combinations(range(size), 2), strict=True):
+            hessian[i, j] = hessian[j, i] = (curvature - curvatures[i] - curvatures[j]) / (
+                2 * steps[i] * steps[j]
+            )
     return centre, gradient, hessian
 
 
@@ -106,6 +109,25 @@ def solve_increasing(
             )
         x = np.minimum(np.maximum(following, -reach), reach)
     return root
+
+
+def least_count(holds: Callable[[Array, Array], Array], guess: Array) -> Array:
+    """For each problem the least k from 0 up for which ``holds(k, problems)``, or infinity.
+
+    Steps double away from the guess until they bracket k, and then the bracket is halved.
+    """
+    k = np.clip(np.rint(np.nan_to_num(guess)), 0, LARGEST_COUNT)
+    low, high = np.full(len(k), -1.0), np.full(len(k), np.inf)
+    active, step = np.arange(len(k)), 1.0
+    while len(active):
+        enough = holds(k, active)
+        high[active[enough]], low[active[~enough]] = k[enough], k[~enough]
+        active = active[(high[active] - low[active] > 1) & (low[active] < LARGEST_COUNT)]
+        below, above = low[active], high[active]
+        middle = below + np.floor((above - below) / 2)
+        k = np.where(below < 0, np.maximum(above - step, middle), np.minimum(below + step, middle))
+        k, step = np.minimum(k, LARGEST_COUNT), 2 * step
+    return high
 
 
 def log1mexp(x: Array) -> Array:

@@ -14,13 +14,13 @@ MAXITER = 200
 FLATTEST = 1e-9  # any less curvature, in well-scaled coordinates, is a plateau
 _NOISY_GAIN = 1e-9  # a promised gain this small that has stopped falling is rounding error
 _SHORT_STEP = 1e-3  # a likelihood that levels off at infinity has tiny gains too, but long steps
-_LEAST_SHARE = 1e-9  # of Newton's step: if even this does not climb, nothing will
-_AT_WALL = 1e-12  # a step that was cut to fit the box ends this near its wall
+_LEAST_SHARE = 1e-9  # of Newton's step: if even this does not ascend, nothing will
+_AT_BOUND = 1e-12  # a step that was cut to fit the box ends this near its bound
 
 
 @dataclass
-class Peak:
-    """Where each problem's climb ended: arrays with the problems along the first axis."""
+class Optimum:
+    """Where each problem's search ended: arrays with the problems along the first axis."""
 
     theta: Array
     value: Array
@@ -29,10 +29,10 @@ class Peak:
     converged: Array
     iterations: int = 0
 
-    def __getitem__(self, key: Array) -> "Peak":
+    def __getitem__(self, key: Array) -> "Optimum":
         arrays = (self.theta, self.value, self.gradient, self.hessian, self.converged)
         theta, value, gradient, hessian, converged = (array[key] for array in arrays)
-        return Peak(theta, value, gradient, hessian, converged, self.iterations)
+        return Optimum(theta, value, gradient, hessian, converged, self.iterations)
 
     def is_strict(self, flattest: float = FLATTEST) -> Array:
         """Converged, and curved downward in every direction: not a saddle or a plateau."""
@@ -47,7 +47,7 @@ class Peak:
 
 
 def ascent(gradient: Array, hessian: Array) -> Array:
-    """Newton's step. Upward curvature is mirrored, so that the step always climbs."""
+    """Newton's step. Upward curvature is mirrored, so that the step always ascends."""
     size = gradient.shape[1]
     if size <= 1:
         return gradient / np.maximum(abs(hessian.reshape(gradient.shape)), 1e-300)
@@ -111,25 +111,25 @@ def log_determinant(matrices: Array) -> Array:
 
 
 def _step_in_box(theta: Array, gradient: Array, hessian: Array, box: Array) -> tuple[Array, Array]:
-    """The step with coordinates that press on a wall held still, and the share that fits."""
-    at_low, at_high = theta <= box[0] + _AT_WALL, theta >= box[1] - _AT_WALL
+    """The step with coordinates that press on a bound kept fixed, and the share that fits."""
+    at_low, at_high = theta <= box[0] + _AT_BOUND, theta >= box[1] - _AT_BOUND
     free = ~((at_low & (gradient <= 0)) | (at_high & (gradient >= 0)))
-    held = np.where(free[:, :, None] & free[:, None, :], hessian, -np.eye(theta.shape[1]))
-    step = ascent(gradient * free, held) * free
+    reduced = np.where(free[:, :, None] & free[:, None, :], hessian, -np.eye(theta.shape[1]))
+    step = ascent(gradient * free, reduced) * free
     step[(at_low & (step < 0)) | (at_high & (step > 0))] = 0
     room = np.where(step == 0, 1, (np.where(step < 0, box[0], box[1]) - theta) / step)
     return step, room.min(axis=1)
 
 
-def promised_gain(peak: Peak, box: Array | None) -> Array:
-    """Twice the rise that one more step promises: large where a climb was cut short."""
-    hessian = np.nan_to_num(peak.hessian)
+def promised_gain(optimum: Optimum, box: Array | None) -> Array:
+    """Twice the rise that one more step promises: large where a search was cut short."""
+    hessian = np.nan_to_num(optimum.hessian)
     step = (
-        ascent(peak.gradient, hessian)
+        ascent(optimum.gradient, hessian)
         if box is None
-        else _step_in_box(peak.theta, peak.gradient, hessian, box)[0]
+        else _step_in_box(optimum.theta, optimum.gradient, hessian, box)[0]
     )
-    return np.einsum("ei,ei->e", peak.gradient, step)
+    return np.einsum("ei,ei->e", optimum.gradient, step)
 
 
 def _is_finite(value: Array, hessian: Array) -> Array:
@@ -145,8 +145,8 @@ def maximise(
     tolerance: float = 1e-17,
     box: Array | None = None,
     plane: Array | None = None,
-) -> Peak:
-    """Climb from each row of ``start``; ``objective(theta, problems)`` gives three derivatives.
+) -> Optimum:
+    """Maximise from each row of ``start``; ``objective(theta, problems)`` gives three derivatives.
 
     ``box`` holds a row of lower and a row of upper limits. ``plane`` holds, for each problem, the
     axes along which it may move. ``tolerance`` is on the gain that a further step promises.
@@ -154,7 +154,7 @@ def maximise(
     count = len(start)
     theta = start.copy()
     value, gradient, hessian = objective(theta, np.arange(count))
-    peak = Peak(theta, value, gradient, hessian, np.zeros(count, dtype=bool))
+    optimum = Optimum(theta, value, gradient, hessian, np.zeros(count, dtype=bool))
     active = np.flatnonzero(_is_finite(value, hessian))
     if len(active) < count:
         theta, value, gradient, hessian = (x[active] for x in (theta, value, gradient, hessian))
@@ -174,26 +174,26 @@ def maximise(
         relative = step / (1 + abs(theta))
         length = np.sqrt(np.einsum("ei,ei->e", relative, relative))
         settled = (gain < tolerance) | ((gain < _NOISY_GAIN) & (gain >= last_gain))
-        stop = settled | (share < _LEAST_SHARE) | (peak.iterations >= maxiter)
+        stop = settled | (share < _LEAST_SHARE) | (optimum.iterations >= maxiter)
         if stop.any():
             arrived = settled & (length < _SHORT_STEP)
             final = theta + np.where(arrived[:, None], step, 0)
             if len(active) == count and stop.all():
-                return Peak(final, value, gradient, hessian, arrived, peak.iterations)
+                return Optimum(final, value, gradient, hessian, arrived, optimum.iterations)
             ended = active[stop]
-            peak.converged[ended], peak.theta[ended] = arrived[stop], final[stop]
-            peak.value[ended], peak.gradient[ended] = value[stop], gradient[stop]
-            peak.hessian[ended] = hessian[stop]
+            optimum.converged[ended], optimum.theta[ended] = arrived[stop], final[stop]
+            optimum.value[ended], optimum.gradient[ended] = value[stop], gradient[stop]
+            optimum.hessian[ended] = hessian[stop]
             if len(ended) == len(active):
                 break
             state = (active, theta, value, gradient, hessian, step, gain, length, share, limit)
             active, theta, value, gradient, hessian, step, gain, length, share, limit = (
                 x[~stop] for x in state
             )
-        peak.iterations += 1
+        optimum.iterations += 1
         trial = theta + np.minimum(limit, 2 * share / length)[:, None] * step
         new = objective(trial, active)
-        # Near the top, rounding error in the value must not turn a good step away.
+        # Near the maximum, rounding error in the value must not turn a good step away.
         slack = np.where(gain < 1e-7, 1e-6, 0) + 1e-14 * abs(value)
         better = (new[0] >= value - slack) & _is_finite(new[0], new[2])
         if better.all():
@@ -206,4 +206,4 @@ def maximise(
             hessian = np.where(better[:, None, None], new[2], hessian)
             share = np.where(better, np.minimum(4 * share, 1), 0.3 * limit)
             last_gain = np.where(better, gain, np.inf)
-    return peak
+    return optimum

@@ -3,22 +3,20 @@
 from collections.abc import Callable
 from decimal import ROUND_CEILING, Context
 
+import numpy as np
+
 from relmodels.common._text import show
+from relmodels.numerics._calculus import least_count
 
 _MOST = 10**15  # floats cannot tell much larger counts apart
 
 
-def least_count(is_enough: Callable[[int], bool], start: int, refusal: str) -> int:
+def least_enough(is_enough: Callable[[int], bool], start: int, refusal: str) -> int:
     """The least count from ``start`` that is enough, where every larger one is too."""
-    low, high = start - 1, start
-    while not is_enough(high):
-        if high > _MOST:
-            raise ValueError(refusal)
-        low, high = high, 2 * high + 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_enough(middle) else (middle, high)
-    return high
+    more = least_count(lambda k, _: np.array([is_enough(start + int(k[0]))]), np.zeros(1))[0]
+    if more > _MOST:
+        raise ValueError(refusal)
+    return start + int(more)
 
 
 def allowance(failures: int) -> str:

@@ -13,7 +13,7 @@ from relmodels.common._arguments import check_count, check_fraction, check_posit
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._saving import Saved
 from relmodels.common._text import counted, percent, show
-from relmodels.planning._common import allowance, least_count, rounded_up
+from relmodels.planning._common import allowance, least_enough, rounded_up
 
 _ROUNDING = 1e-12  # a risk that equals the one allowed must not cost a further unit
 
@@ -200,6 +200,15 @@ def demonstration_plan(
     DemonstrationPlan
         ``.units``, ``.duration``, ``.chance_of_passing(truth)`` and ``.summary()``.
 
+    Notes
+    -----
+    With n units and c failures allowed, the chance of passing is the binomial's of at most c. A
+    unit tested for T survives with chance ``reliability**((T/at)**shape)``.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
+
     Examples
     --------
     >>> import relmodels as rm
@@ -219,7 +228,7 @@ def demonstration_plan(
         if at and shape and duration:
             hazard *= np.power(duration / at, shape)
         risk = (1 - confidence) * (1 + _ROUNDING)
-        units = least_count(
+        units = least_enough(
             lambda n: binom.cdf(failures, n, -np.expm1(-hazard)) <= risk,
             failures + 1,
             "No number of units is enough. Lengthen the test, or ask for a lower reliability.",

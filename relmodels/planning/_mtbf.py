@@ -11,7 +11,7 @@ from relmodels.common._arguments import check_count, check_fraction, check_posit
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._saving import Saved
 from relmodels.common._text import percent, show
-from relmodels.planning._common import allowance, least_count, rounded_up
+from relmodels.planning._common import allowance, least_enough, rounded_up
 
 _ASSUMPTION = (
     "This assumes a constant failure rate, with failed units repaired or replaced, so that the "
@@ -98,7 +98,7 @@ def _failures_to_allow(confidence: float, ratio: float, producer_risk: float) ->
         raise ValueError(
             f"ratio must be over 1: it is a good design's MTBF divided by mtbf; got {ratio!r}."
         )
-    return least_count(
+    return least_enough(
         lambda n: gammaincinv(n + 1, confidence) <= ratio * gammaincinv(n + 1, producer_risk),
         0,
         "No test can tell designs so alike apart. Raise ratio.",
@@ -132,6 +132,15 @@ def mtbf_plan(
     MTBFPlan
         ``.duration`` (summed over the units), ``.failures``, ``.chance_of_passing(true_mtbf)``
         and ``.summary()``.
+
+    Notes
+    -----
+    With c failures allowed, the duration is ``mtbf / 2`` times the ``confidence`` quantile of
+    chi-square on 2c + 2 degrees of freedom.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
 
     Examples
     --------

@@ -10,8 +10,7 @@ from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
 from relmodels.records._dates import Unit, unit_length
-from relmodels.records._log import HALF_DAY, Log
-from relmodels.records._status import read_status
+from relmodels.records._log import HALF_DAY, Log, read_status
 
 
 def _failures(log: Log, status: Any, ended: Array, has_end: Array, kept: Array) -> Array:

@@ -13,9 +13,8 @@ from relmodels.common._text import listed
 from relmodels.records._date_column import DATE_SYSTEM
 from relmodels.records._heading import find_heading
 from relmodels.records._numbers import Column, convert, is_total, may_be_total
-from relmodels.records._sheet_markup import Markup
 from relmodels.records._text_files import DAMAGED, decode, read_rows
-from relmodels.records._workbooks import read_sheet
+from relmodels.records._workbooks import Markup, read_sheet
 
 MOST_BYTES = 200 * 10**6
 MOST_UNPACKED_BYTES = 500 * 10**6

@@ -96,6 +96,11 @@ def availability(uptimes: ArrayLike, downtimes: ArrayLike, *, alpha: float = 0.0
     Availability
         With ``mttf``, ``mttr``, ``estimate``, ``lower``, ``upper`` and ``summary()``.
 
+    Notes
+    -----
+    ``A = mttf/(mttf + mttr)``. With n spells up and m down, the estimate of ``mttr/mttf`` over its
+    true value is F on 2m and 2n degrees of freedom.
+
     Examples
     --------
     >>> import relmodels as rm

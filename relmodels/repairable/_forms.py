@@ -42,7 +42,7 @@ def moments(slope: Any, width: Any) -> tuple[Array, Array]:
 
 
 class Form:
-    """``level`` is the linear predictor, and ``trend`` the other of ``params``, if there is one."""
+    """``predictor`` is x'b, and ``trend`` the other of ``params``, if there is one."""
 
     trend_labels: tuple[str, ...] = ()
     is_logarithmic = False
@@ -56,13 +56,13 @@ class Form:
         """On the axis, of the ages from ``start`` to ``start + length``."""
         return np.minimum(length, _LONGEST)
 
-    def line(self, level: Any, *trend: Any) -> tuple[Any, ...]:
+    def line(self, predictor: Any, *trend: Any) -> tuple[Any, ...]:
         """The height and, if there is a trend, the slope."""
-        return level, *trend
+        return predictor, *trend
 
-    def natural(self, level: Any, *trend: Any) -> dict[str, Any]:
+    def natural(self, predictor: Any, *trend: Any) -> dict[str, Any]:
         """The parameters by their usual names."""
-        return {"rate": np.exp(level), **dict(zip(self.trend_labels, trend, strict=False))}
+        return {"rate": np.exp(predictor), **dict(zip(self.trend_labels, trend, strict=False))}
 
     def log_intensity(self, t: Any, height: Any, slope: Any = 0.0) -> Array:
         return height + slope * self.axis(t)
@@ -72,8 +72,8 @@ class Form:
         stretch = self.axis(age), self.axis(age + t), self.width(age, t)
         return np.where(t > 0, height + log_mass(slope, *stretch), -np.inf)
 
-    def expected(self, t: Any, age: Any, level: Any, *trend: Any) -> Array:
-        return np.exp(self.log_expected(t, age, *self.line(level, *trend)))
+    def expected(self, t: Any, age: Any, predictor: Any, *trend: Any) -> Array:
+        return np.exp(self.log_expected(t, age, *self.line(predictor, *trend)))
 
 
 class Homogeneous(Form):
@@ -100,11 +100,11 @@ class PowerLaw(Form):
     def width(self, start: Any, length: Any) -> Array:
         return np.log1p(np.divide(length, start))
 
-    def line(self, level: Any, *trend: Any) -> tuple[Any, ...]:
-        return level + trend[0], np.exp(trend[0])
+    def line(self, predictor: Any, *trend: Any) -> tuple[Any, ...]:
+        return predictor + trend[0], np.exp(trend[0])
 
-    def natural(self, level: Any, *trend: Any) -> dict[str, Any]:
-        return {"shape": np.exp(trend[0]), "scale": np.exp(-level * np.exp(-trend[0]))}
+    def natural(self, predictor: Any, *trend: Any) -> dict[str, Any]:
+        return {"shape": np.exp(trend[0]), "scale": np.exp(-predictor * np.exp(-trend[0]))}
 
     def log_intensity(self, t: Any, height: Any, slope: Any = 0.0) -> Array:
         return height + xlogy(slope - 1, t)

@@ -11,8 +11,8 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError
 from relmodels.data._kinds import Kind
 from relmodels.numerics._newton import Derivatives, maximise
-from relmodels.repairable._fit import ProcessFit
 from relmodels.repairable._forms import Form, log_mass, moments
+from relmodels.repairable._problem import ProcessFit
 
 _MOST_SIMULATED = 200  # failures in a sample: by then the statistic has its limiting distribution
 _ENOUGH_EXPECTED = 1.0  # Cochran's least count in an interval, for the plain chi-square
@@ -39,7 +39,17 @@ def goodness_of_fit(
 def _cramer_von_mises(
     fit: ProcessFit, replications: int, random: np.random.Generator
 ) -> HypothesisTest:
-    """Given how many failures each system had, which sets its covariates aside."""
+    """The test of fit for exact ages, given each system's count, which sets covariates aside.
+
+    Notes
+    -----
+    With u the share of its system's expected failures that came before each failure, in order,
+    the statistic is ``1/(12 n) + sum((u_i - (i - 0.5)/n)**2)``.
+
+    References
+    ----------
+    MIL-HDBK-189, *Reliability Growth Management*.
+    """
     form, fleet = fit.problem.form, fit.problem.fleet
     counts, least = fleet.free_counts, 1 + len(form.trend_labels)
     if counts.sum() < least:
@@ -99,6 +109,17 @@ def _slope(form: Form, depths: Array, widths: Array) -> Array:
 
 
 def _chi_square(fit: ProcessFit) -> HypothesisTest:
+    """Pearson's test of fit, for counts by interval.
+
+    Notes
+    -----
+    ``sum((n - M)**2 / M)``. Where some M is under 1, our own step scales the statistic and its
+    degrees of freedom alike, so that chi-square has its variance.
+
+    References
+    ----------
+    MIL-HDBK-189, *Reliability Growth Management*.
+    """
     problem, fleet = fit.problem, fit.problem.fleet
     expected = problem.expected_in_windows(problem.fitted_design.linked(fit.params))
     df = len(expected) - len(fit.params)
@@ -122,7 +143,7 @@ def _added_variance(fit: ProcessFit, expected: Array) -> float:
     """What small counts add to the variance of Pearson's statistic: the part of each count's
     1 / expected that the fitted parameters do not explain.
     """
-    likelihood, theta = fit.problem.likelihood, fit.maximum.peak.theta
+    likelihood, theta = fit.problem.likelihood, fit.maximum.optimum.theta
     columns = np.ones((1, len(expected)))
     if likelihood.basis.columns is not None:
         columns = likelihood.basis.columns[:, fit.problem.fleet.owners]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from relmodels.base._estimator import Estimator
+from relmodels.base._records import Estimator
 from relmodels.common._arrays import Array
 from relmodels.common._errors import NoEstimateError
 from relmodels.data._kinds import Kind
@@ -52,6 +52,18 @@ def crow_factors(failures: int, stopped_at_failure: bool, tail: float) -> Array:
     """Limits on the MTBF at the end of a test, as multiples of its maximum-likelihood estimate.
 
     Both kinds of test rest on x, which is failures^2 times the estimate over the true MTBF.
+
+    Notes
+    -----
+    Stopped at a failure, x has a known distribution. Stopped at a time, the limits are conditional
+    on the sum of ``ln(end/age)``, and so conservative.
+
+    References
+    ----------
+    Crow (1982), Confidence interval procedures for the Weibull process with applications to
+    reliability growth, *Technometrics* 24, 67-72.
+
+    MIL-HDBK-189, *Reliability Growth Management*.
     """
     if stopped_at_failure:
         below, above = _product_of_gammas(failures)

@@ -1,7 +1,7 @@
 """The arguments that describe repair histories, lined up by row and by system."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -12,15 +12,12 @@ from numpy.typing import ArrayLike
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
-from relmodels.data._columns import as_numbers, as_sequence, is_number
+from relmodels.data._columns import PANDAS, Source, as_numbers, as_sequence, is_number
 from relmodels.data._formula import Formula
-from relmodels.data._labels import label_index, number_labels
-from relmodels.data._per_row import source_of
-from relmodels.data._rows import Rows, read_rows
-from relmodels.repairable._system_values import spread_covariates, spread_over_systems
+from relmodels.data._labels import as_labels, label_index, line_up_labels, number_labels
+from relmodels.data._rows import Rows, read_rows, source_of
 
 AgeBySystem: TypeAlias = float | str | Mapping[Any, float] | ArrayLike | None
-
 ARGUMENTS = {
     "ages": "endog : array_like\n"
     "    The system's age at each failure, not the gap since the one before.",
@@ -43,6 +40,42 @@ upper : array_like, optional
     "freq_weights": "freq_weights : array_like, optional\n"
     "    How many failures each row stands for. A status=0 row marks the end with 0 or with 1.",
 }
+
+
+def spread_over_systems(source: Source, system: Any, value: Any, argument: str) -> Any:
+    """``value`` with each gap filled from another row of the same system, if one has it."""
+    if value is None:
+        return None
+    if argument == "groups":
+        aligned = line_up_labels(source, value, argument)
+    else:
+        aligned = source.align(value, argument)
+    if aligned.ndim > 2 or not np.asarray(pd.isna(aligned) | np.ma.is_masked(aligned)).any():
+        return value
+    owners = np.zeros(source.size, dtype=int)
+    if system is not None:
+        owners = pd.factorize(as_labels(line_up_labels(source, system, "system")))[0]
+    # The rows that name no system have nothing in common.
+    owners = np.where(owners < 0, -1 - np.arange(source.size), owners)
+    cells = aligned
+    if not isinstance(aligned, PANDAS):
+        cells = (pd.Series if aligned.ndim == 1 else pd.DataFrame)(aligned, source.index)
+    filled = cells.where(cells.notna(), cells.groupby(owners).transform("first"))
+    return filled if isinstance(aligned, PANDAS) or source.whole else filled.to_numpy()
+
+
+def spread_covariates(formula: Formula, system: Any) -> None:
+    """Do the same for the columns that a formula's terms use, in its own copy of the data."""
+    source = formula.chosen
+    assert source.frame is not None
+    if not source.frame.isna().to_numpy().any():
+        return
+    frame = source.frame.copy()
+    for factor in formula.right_side().factors.values():
+        for name in factor.inputs:
+            if name in frame.columns:
+                frame[name] = spread_over_systems(source, system, frame[name], str(name))
+    formula.chosen = replace(source, frame=frame)
 
 
 @dataclass

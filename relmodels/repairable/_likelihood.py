@@ -7,30 +7,203 @@ it. For exact ages watched to a set time those are canonical, so the log-likelih
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import exprel, gammaln
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.inference._bounds import limits_between
-from relmodels.inference._corrections import Correction
+from relmodels.inference._likelihood import Correction
 from relmodels.inference._limits import event_limits
 from relmodels.inference._row_likelihood import RowLikelihood, pick
-from relmodels.inference._targets import Targets
+from relmodels.inference._targets import HasExactLimits, Targets
 from relmodels.numerics._basis import INTERCEPT, Basis
-from relmodels.numerics._blocks import BLOCK
+from relmodels.numerics._blocks import BLOCK, blocks
 from relmodels.numerics._calculus import STEP
-from relmodels.numerics._newton import Peak
-from relmodels.repairable._correction import ProcessCorrection
+from relmodels.numerics._newton import Optimum, apply, dot
 from relmodels.repairable._fleet import Fleet
 from relmodels.repairable._forms import Form, log_mass, moments
 from relmodels.repairable._handbook import crow_factors, is_at_end
 from relmodels.repairable._quantities import SHAPE, intensity_and_mtbf
 
+# Noise of variance v smooths steps of 1 away by exp(-2 pi^2 v). The continuity correction fades
+# more slowly than that, so that it cannot turn a bound back.
+_FADE = 4.0
 _WHOLE = 1e-9  # a row's share of the constant that is this near 0 or 1 is so, but for rounding
 _LEAST_SHAPE = 1e-3  # as good as 0 for a bound, and leaves room for numerical derivatives
 _NEAR_ZERO = 0.02  # a slope under this takes shorter steps, so that none crosses a shape of 0
+
+
+class ProcessCorrection(Correction):
+    """r* for a Poisson process, with a continuity correction for its count of failures.
+
+    Notes
+    -----
+    Write m^(t) for the fitted intensity, s(t) for the slope of ``ln m^(t)`` by theta, and
+    ``d(t) = ln m(t; theta) - ln m^(t)``. Integrals are over the ages at which a system was watched,
+    E is its integral of m^, and sums are over the systems. q is that of ``Correction``.
+
+    1. phi is the covariance of the score with the log-likelihood, under the fit (Severini)::
+
+           phi(theta) - phi^ = sum of the integral of m^ s d
+
+       For exact ages watched to a set time that is the canonical parameter.
+
+    2. If a system was watched only until a failure, at T, its end is random too. Fraser and Reid's
+       form, with its sums over failures replaced by their means, then adds::
+
+           (exp(d(T)) - 1 - d(T)) times the integral of m^ s
+
+    3. A count moves in whole steps, for which Daniels multiplies q by ``(1 - exp(-h))/h``. One more
+       failure moves the log-likelihood ratio by d(t). That is a step, d's mean D over the system's
+       watch, plus noise from the failure's age, which smooths the steps away. We take::
+
+           h = sum(E D**2) / sum(E |D|)
+           v = sum of the integral of m^ (d - D)**2
+
+       and raise Daniels' factor to the power ``exp(-4 v/h**2)``. So a bound on the failures
+       expected in the time watched is close to Garwood's, and one on the present MTBF is hardly
+       corrected. A system watched until a failure has a fixed count, so its D is 0.
+
+    4. If every watch ended at a failure, the age asked about may be that random end, and not one
+       fixed beforehand. Then the right q is the Bayesian one, with a prior that reproduces Crow's
+       limits::
+
+           q = |slope of the profile| sqrt(det j~_lambda / det j^) prior^/prior~
+
+       ``_log_prior`` has the prior. We cannot tell which age is meant, so we take the smaller |q|,
+       which gives the wider bound.
+
+    The means in step 2, the power in step 3 and all of step 4 are our own.
+
+    References
+    ----------
+    Severini (2000), *Likelihood Methods in Statistics*, Oxford.
+
+    Fraser, Reid and Wu (1999), A simple general formula for tail probabilities for frequentist and
+    Bayesian inference, *Biometrika* 86, 249-264.
+
+    Daniels (1987), Tail probability approximations, *International Statistical Review* 55, 37-48.
+
+    Crow (1982), Confidence interval procedures for the Weibull process with applications to
+    reliability growth, *Technometrics* 24, 67-72.
+    """
+
+    likelihood: "ProcessLikelihood"
+
+    @cached_property
+    def _inverse_at_mle(self) -> Array:
+        slopes = self._phi(self.mle.theta, np.arange(len(self.mle.theta)))[1]
+        return np.linalg.pinv(np.nan_to_num(slopes, posinf=0, neginf=0))
+
+    @cached_property
+    def _all_stopped(self) -> Array:
+        return np.asarray(self.likelihood.cells.stopped_at_failure.all(axis=1))
+
+    @cached_property
+    def _is_coarse(self) -> bool:
+        """Two intervals give each a rate of its own, so neither smooths the other's count."""
+        edges = self.likelihood.cells.edges
+        return edges is not None and np.diff(edges).max() <= 2
+
+    def log_q(self, constrained: Optimum, axes: Array, samples: Array) -> Array:
+        log_q, by_prior = super().log_q(constrained, axes, samples), self._all_stopped[samples]
+        if not by_prior.any():
+            return log_q
+        # The gradient is normal to the constraint, so its length is the profile's slope.
+        own = np.log(dot(constrained.gradient, constrained.gradient)) / 2
+        own += self._log_prior(self.mle.theta[samples], samples)
+        own += self._log_information_ratio(constrained, axes, samples) - self._log_prior(
+            constrained.theta, samples
+        )
+        return np.where(by_prior, np.minimum(own, log_q), log_q)
+
+    def _log_prior(self, theta: Array, samples: Array) -> Array:
+        """``sqrt(sum(var x)) / g**p``, which is Jeffreys's with p last failures set aside.
+
+        A failure's place x has a density in proportion to ``exp(slope x)`` over its system's watch.
+        g is the geometric mean of those densities at the ends, and p the number of coefficients.
+        """
+        likelihood, sums = self.likelihood, np.zeros((2, len(theta)))
+        for part, rows in blocks(len(theta), likelihood.row_count):
+            slope = likelihood.slope(likelihood.predictors(theta[part], rows))
+            mass, _, variance = likelihood.stretches(slope, samples[part], rows)
+            last = slope * likelihood.of_cells(likelihood.tops, samples[part], rows) - mass
+            sums[:, part] += variance.sum(axis=1), last.sum(axis=1)
+        return np.log(sums[0]) / 2 - likelihood.basis.size * sums[1] / likelihood.row_count
+
+    def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
+        phi, slopes, (size, square, noise) = self._phi(theta, samples)
+        step = np.where(size > 0, square / size, 0)  # in the log-likelihood, for one more failure
+        share = np.where(step > 0, np.exp(-_FADE * noise / step**2), 0)
+        inverse = self._inverse_at_mle[samples]
+        return -apply(inverse, phi) * (exprel(-step) ** share)[:, None], inverse @ slopes
+
+    def _phi(self, theta: Array, samples: Array) -> tuple[Array, Array, Array]:
+        """``phi - phi^``, its Jacobian, and the sums that ``_steps`` gives."""
+        likelihood, (count, size) = self.likelihood, theta.shape
+        phi, slopes = np.zeros((count, size)), np.zeros((count, size, size))
+        steps, predictors = np.zeros((3, count)), len(likelihood.bases)
+        for part, rows in blocks(count, likelihood.row_count, likelihood.block):
+            terms, own_steps = self._by_cell(theta[part], samples[part], rows)
+            steps[:, part] += own_steps
+            for place, each in enumerate(terms[:predictors]):
+                value, *by_predictors = (likelihood.by_system(x, rows) for x in each)
+                right = np.stack(by_predictors[:predictors], axis=1)
+                left = np.zeros(right.shape)
+                left[:, place] = 1
+                vector, matrix = likelihood.cross_sums(left, value, right, samples[part], rows)
+                phi[part] += vector
+                slopes[part] += matrix
+        return phi, slopes, steps
+
+    def _by_cell(
+        self, theta: Array, samples: Array, rows: slice
+    ) -> tuple[list[list[Array]], Array]:
+        """For the height, then the slope: each cell's term of phi, and its slopes by the two."""
+        likelihood, cells = self.likelihood, self.likelihood.cells
+        (height, slope, tilt), (fitted_height, fitted_slope, fitted_tilt) = (
+            self._line(each, rows) for each in (theta, self.mle.theta[samples])
+        )
+        fitted_mass, fitted_mean, variance = likelihood.stretches(fitted_slope, samples, rows)
+        expected, turn = np.exp(fitted_height + fitted_mass), slope - fitted_slope
+        stopped = likelihood.of_cells(cells.stopped_at_failure, samples, rows)
+        if cells.edges is None:
+            expected *= likelihood.of_cells(cells.stops > cells.starts, samples, rows)
+            change = height - fitted_height + turn * fitted_mean
+            end = likelihood.of_cells(likelihood.tops, samples, rows)
+            at_end = np.where(stopped, height - fitted_height + turn * end, 0)
+            pull, within = np.expm1(at_end), expected * variance
+            terms = [change + pull - at_end, 1 + pull, fitted_mean + tilt + pull * (end + tilt)]
+        else:
+            mass, mean, _ = likelihood.stretches(slope, samples, rows)
+            change, within = height - fitted_height + mass - fitted_mass, np.zeros(expected.shape)
+            terms = [change, np.ones(change.shape), mean + tilt]
+        by_height = [expected * term for term in terms]
+        by_slope = [(fitted_mean + fitted_tilt) * term for term in by_height]
+        by_slope[0] += within * turn
+        by_slope[2] += within
+        steps = self._steps(expected, change, stopped, rows)
+        steps[2] += (within * turn**2).sum(axis=1)
+        return [by_height, by_slope], steps
+
+    def _line(self, theta: Array, rows: slice) -> tuple[Array, Array, Array]:
+        """Each cell's height, the slope, and how the height moves with the slope."""
+        predictors = self.likelihood.predictors(theta, rows)
+        slope = self.likelihood.slope(predictors)
+        offset, tilt, _ = self.likelihood.offset(slope)
+        return self.likelihood.to_cells(predictors[0], rows) + offset, slope, tilt
+
+    def _steps(self, expected: Array, change: Array, stopped: Array, rows: slice) -> Array:
+        """The sums of ``E |D|``, of ``E D**2``, and of the noise between a system's cells."""
+        likelihood, step = self.likelihood, np.where(stopped, 0, change)
+        if likelihood.cells.edges is not None and not self._is_coarse:
+            totals = [likelihood.by_system(x, rows) for x in (expected * change, expected)]
+            step = likelihood.to_cells(totals[0] / totals[1], rows)
+        parts = abs(step), step**2, (change - step) ** 2
+        return np.array([(expected * part).sum(axis=1) for part in parts])
 
 
 @dataclass
@@ -59,9 +232,25 @@ class Cells:
         return cls(starts, stops, fleet.failures[None], stopped, positions[None])
 
 
-class ProcessLikelihood(RowLikelihood):
-    """``passes_zero``: where no system is seen new, a power law's likelihood goes on to shapes
-    under 0. Bounds follow it there, and so meet no edge.
+class ProcessLikelihood(RowLikelihood, HasExactLimits):
+    """The log-likelihood of a Poisson process, with a row for each system.
+
+    Where no system is seen from new, a power law's likelihood ``passes_zero``: it goes on to shapes
+    under 0. Bounds follow it there, and so meet no parameter bound.
+
+    Notes
+    -----
+    With the intensity m(t), and M its integral over the ages at which a system was watched, that
+    system adds ``sum(ln m(t)) - M``, over its failures. With counts by interval, each interval adds
+    the Poisson's ``n ln M - M - ln n!``.
+
+    Every form is ``exp(height + slope x)`` per unit of x, which is the age or its log. Here x is
+    rescaled to end at 0 and to be about 1 long, and theta is the height and the slope on it. For
+    exact ages watched to a set time those are canonical, so the log-likelihood is concave.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
     """
 
     @quietly
@@ -91,12 +280,12 @@ class ProcessLikelihood(RowLikelihood):
             self.block = max(BLOCK * self.row_count // stops.shape[1], 1)
             self._constants = -gammaln(cells.counts + 1)
 
-    def walled(self, least_shape: float = _LEAST_SHAPE) -> Self:
+    def bounded(self, least_shape: float = _LEAST_SHAPE) -> Self:
         """The same, kept to positive shapes."""
-        walled = copy.copy(self)
-        walled.box = np.tile([[-np.inf], [np.inf]], self.size)
-        walled.box[0, -1] = least_shape * self.span
-        return walled
+        bounded = copy.copy(self)
+        bounded.box = np.tile([[-np.inf], [np.inf]], self.size)
+        bounded.box[0, -1] = least_shape * self.span
+        return bounded
 
     def of_cells(self, array: Array, samples: Array, rows: slice) -> Array:
         """The part of a (samples, cells) array that belongs to some systems."""
@@ -127,7 +316,7 @@ class ProcessLikelihood(RowLikelihood):
         return np.log(self.span) + slope * (self.origin / self.span)
 
     def _lift(self, slope: Any) -> Any:
-        """The height on the rescaled axis less the level."""
+        """The height on the rescaled axis less the linear predictor."""
         return self._rescaling(slope) + (
             np.log(slope / self.span) if self.form.is_logarithmic else 0
         )
@@ -136,8 +325,8 @@ class ProcessLikelihood(RowLikelihood):
         """The height less the first predictor, with two derivatives. A constant absorbs it."""
         if self.basis.constant is not None:
             return 0.0, 0.0, 0.0
-        bend = 1 / slope if self.form.is_logarithmic else 0.0
-        return self._lift(slope), self.origin / self.span + bend, -(bend**2)
+        curvature = 1 / slope if self.form.is_logarithmic else 0.0
+        return self._lift(slope), self.origin / self.span + curvature, -(curvature**2)
 
     def stretches(self, slope: Array, samples: Array, rows: slice) -> tuple[Array, Array, Array]:
         """In each cell: the log of the mass of exp(slope * x), and x's mean and variance."""
@@ -147,7 +336,7 @@ class ProcessLikelihood(RowLikelihood):
 
     def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
         slope, counts = self.slope(predictors), self.of_cells(self.cells.counts, samples, rows)
-        offset, tilt, bend = self.offset(slope)
+        offset, tilt, curvature = self.offset(slope)
         height = self.to_cells(predictors[0], rows) + offset
         mass, mean, variance = self.stretches(slope, samples, rows)
         expected = np.exp(height + mass)
@@ -158,11 +347,11 @@ class ProcessLikelihood(RowLikelihood):
             spread = -expected * variance
         else:
             seen, by_slope, spread = counts * mass, excess * lever, excess * variance
-        level = counts * height + seen - expected + self.of_cells(self._constants, samples, rows)
-        curvature = spread + excess * bend - expected * lever**2
-        parts = level, excess, by_slope, -expected, -expected * lever, curvature
-        level, excess, by_slope, *second = (self.by_system(part, rows) for part in parts)
-        return level, [excess, by_slope][: len(self.bases)], [second[:2], [None, second[2]]]
+        loglike = counts * height + seen - expected + self.of_cells(self._constants, samples, rows)
+        curvature = spread + excess * curvature - expected * lever**2
+        parts = loglike, excess, by_slope, -expected, -expected * lever, curvature
+        loglike, excess, by_slope, *second = (self.by_system(part, rows) for part in parts)
+        return loglike, [excess, by_slope][: len(self.bases)], [second[:2], [None, second[2]]]
 
     def to_links(self, others: Sequence[Array], samples: Any) -> tuple[Any, Any, Sequence[Array]]:
         link = np.log if self.form.is_logarithmic else np.positive
@@ -181,9 +370,9 @@ class ProcessLikelihood(RowLikelihood):
             return super().linked(predictors, rows, samples)
         share, shape = self.share_of_constant(rows), predictors[1] / self.span
         core, log_shape = predictors[0] - share * self._rescaling(predictors[1]), np.log(shape)
-        level = core - np.where(abs(share) < _WHOLE, 0, share * log_shape)
+        predictor = core - np.where(abs(share) < _WHOLE, 0, share * log_shape)
         height = core + np.where(abs(1 - share) < _WHOLE, 0, (1 - share) * log_shape)
-        return [level, log_shape, height, shape]
+        return [predictor, log_shape, height, shape]
 
     def steps(self, predictors: Sequence[Array]) -> Sequence[Any]:
         if self.passes_zero:
@@ -204,8 +393,8 @@ class ProcessLikelihood(RowLikelihood):
             params[:, : basis.size] = np.outer(np.log(failures / exposure), ones)
         return self.to_theta(params)
 
-    def correction(self, peak: Peak) -> Correction:
-        return ProcessCorrection(self, peak)
+    def correction(self, optimum: Optimum) -> Correction:
+        return ProcessCorrection(self, optimum)
 
     @quietly
     def exact_limits(self, targets: Targets, tail: float) -> Array | None:

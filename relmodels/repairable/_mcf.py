@@ -8,19 +8,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relmodels.base._docstrings import expand, explained
-from relmodels.base._model import Missing, build
+from relmodels.base._model import Missing
 from relmodels.base._summary import ShowsSummary, Summary, abridge
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._errors import DataError
 from relmodels.common._saving import Saved
 from relmodels.common._text import counted, percent, show
-from relmodels.data._formula import Formula
+from relmodels.data._formula import build
 from relmodels.data._rows import Rows
 from relmodels.graphics._chart import Chart
 from relmodels.inference._limits import Level, Side
+from relmodels.repairable._fleet import read_fleet
 from relmodels.repairable._histories import ARGUMENTS, AgeBySystem, read_histories
 from relmodels.repairable._mean_curve import MeanCurve
-from relmodels.repairable._reading import read_fleet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +45,17 @@ class MeanCumulativeFunction(Saved, ShowsSummary):
         {watch}
         {freq_weights}
         {missing}
+
+        Notes
+        -----
+        ``MCF(t) = sum(d/n)`` over the ages up to t, where d failures came from the n systems being
+        watched. ``se`` is Lawless and Nadeau's. The default limits are our own: those of a negative
+        binomial count with the function's mean, and a variance raised for how the systems differ.
+
+        References
+        ----------
+        Lawless and Nadeau (1995), Some simple robust methods for the analysis of recurrent events,
+        *Technometrics* 37, 158-168.
 
         Examples
         --------
@@ -109,9 +120,7 @@ class MeanCumulativeFunction(Saved, ShowsSummary):
         MeanCumulativeFunction
             The estimate.
         """
-        read = Formula(formula, data, subset, eval_env)
-        watch = {"system": system, "status": status, "end": end, "entry": entry}
-        return build(cls, read, drop_cols, **watch, freq_weights=freq_weights, missing=missing)
+        return build(**locals())
 
     def _state(self) -> dict[str, Any]:
         return self._histories.state()

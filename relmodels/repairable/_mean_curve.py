@@ -11,7 +11,7 @@ from relmodels.common._text import percent, show
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.graphics._chart import Chart, thin
 from relmodels.inference._limits import Bounds, Level, named, open_ends
-from relmodels.nonparametric._ties import merge_near_ties, snap
+from relmodels.nonparametric._sample import merge_near_ties, snap
 from relmodels.repairable._fleet import Fleet
 
 _ROUNDING = 1e-12  # of the sums that a variance is a difference of
@@ -114,7 +114,10 @@ class MeanCurve:
     def _frailty(self, tail: float) -> float:
         """The squared coefficient of variation of the systems' rates, from their whole records.
 
-        It is raised for having few systems to go by, as Student's t raises a standard error.
+        A system has n failures where the curve expects e. With ``df = sum(e)**2/sum(e**2) - 1`` and
+        ``S = sum((n - e)**2) (df + 1)/df``, it is ``(S - sum(e))/sum(e**2)``. With few systems
+        to go by, S is raised by ``(t/z)**2 (1 + 2/(df + 1))``, where t is Student's quantile and z
+        the normal's. That allowance is our own.
         """
         fleet = self.fleet
         expected = self._at(self.mcf, fleet.ends) - self._at(self.mcf, fleet.entries)

@@ -6,9 +6,9 @@ import numpy as np
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.graphics._chart import Chart
-from relmodels.repairable._fit import ProcessFit
 from relmodels.repairable._fleet import Fleet
 from relmodels.repairable._mean_curve import MeanCurve, RiskSets
+from relmodels.repairable._problem import ProcessFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,9 +66,9 @@ def _observed(fleet: Fleet, watched: RiskSets) -> tuple[Array, Array]:
 @quietly
 def _fitted(fit: ProcessFit, watched: RiskSets, ages: Array) -> Array:
     """The failures that the mean system can expect by each age, while any was watched."""
-    levels, *trend = fit.problem.fitted_design.linked(fit.params)
-    level = np.logaddexp.reduce(levels) - np.log(len(levels))
+    predictors, *trend = fit.problem.fitted_design.linked(fit.params)
+    predictor = np.logaddexp.reduce(predictors) - np.log(len(predictors))
     knots = np.union1d(watched.knots, ages)
-    expected = fit.problem.form.expected(np.diff(knots), knots[:-1], level, *trend)
+    expected = fit.problem.form.expected(np.diff(knots), knots[:-1], predictor, *trend)
     expected[watched.size_at(knots[1:]) == 0] = 0
     return np.r_[0, expected.cumsum()][np.searchsorted(knots, ages)]

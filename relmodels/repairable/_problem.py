@@ -1,6 +1,6 @@
-"""Repair histories with a form of intensity: what a process model holds."""
+"""Repair histories with a form of intensity, and the records of a fit to them."""
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,9 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from relmodels.base._estimator import FitSettings
-from relmodels.base._problem import Problem, tally
-from relmodels.common._arguments import query_points
+from relmodels.base._records import Fit, FitSettings, Problem, Question, tally
+from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.data._kinds import Kind
@@ -18,15 +17,102 @@ from relmodels.data._rows import Rows
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._existence import check_events
 from relmodels.inference._likelihood import Likelihood
+from relmodels.inference._limits import Bounds, Level, named
 from relmodels.inference._parameters import Design
+from relmodels.inference._targets import Quantity
 from relmodels.numerics._basis import Basis
-from relmodels.numerics._newton import Peak
-from relmodels.repairable._fit import ProcessFit, UnbiasedFit
+from relmodels.numerics._newton import Optimum
+from relmodels.repairable._fleet import read_fleet
 from relmodels.repairable._forms import Form
-from relmodels.repairable._handbook import Unbiased, unbiased_params
+from relmodels.repairable._handbook import (
+    Unbiased,
+    crow_factors,
+    is_at_end,
+    unbiased_covariance,
+    unbiased_params,
+)
 from relmodels.repairable._histories import Histories
 from relmodels.repairable._likelihood import Cells, ProcessLikelihood
-from relmodels.repairable._reading import read_fleet
+from relmodels.repairable._quantities import needing_shape, quantities
+
+_TIGHTER_BOUND = (
+    0.02  # a shape near 0, but far enough to move a bound that rests on the shape's bound
+)
+_NO_SHARE = 1e-9  # of the constant: a coefficient with less is a contrast of systems
+_TAKES = {Kind.COUNTS, Kind.COVARIATES, Kind.LATE_ENTRY, Kind.GROUPED}
+
+
+class ProcessFit(Fit):
+    problem: "ProcessProblem"
+
+    def quantities(self, likelihood: Likelihood, **options: Any) -> dict[str, Quantity]:
+        own = self.problem.likelihood
+        return quantities(own.form, own.span, own.passes_zero, **options)
+
+    def quantity(self, likelihood: Likelihood, question: Question) -> Quantity:
+        own, place = self.problem.likelihood, question.which
+        if not (own.passes_zero and isinstance(place, int)):
+            return super().quantity(likelihood, question)
+        # As the shape falls to 0 its log falls without end, and the intercept rises.
+        quantity = Quantity(lambda _, *linked: linked[place], np.positive)
+        pull = -1.0 if place else own.share_of_constant(own.on_bases(question.design))[0]
+        return quantity if abs(pull) < _NO_SHARE else needing_shape(quantity, pull * np.inf)
+
+    def bounds(self, questions: Sequence[Question], level: Level, method: str = "auto") -> Bounds:
+        is_crow = method == "exact" and self.problem.form.is_logarithmic
+        is_crow &= all(each.which in ("mtbf", "intensity") for each in questions)
+        if is_crow and not self.settings.is_sandwich:
+            return Bounds.join([self._crow_bounds(each, level) for each in questions])
+        if method in ("auto", "profile", "rstar") and not self.settings.is_sandwich:
+            # The built-in quantities hold at any shape, so they need no bound on it.
+            targets = self.targets(self.maximum.likelihood, questions)
+            return self.maximum.bounds(targets, level, method)
+        return super().bounds(questions, level, method)
+
+    def with_tighter_bound(self) -> Maximum | None:
+        likelihood = self.problem.likelihood
+        if not likelihood.passes_zero:
+            return None
+        least = min(_TIGHTER_BOUND, np.exp(self.params[-1]) / 2)
+        return Maximum(likelihood.bounded(least), self.bounding_maximum.optimum)
+
+    def _crow_bounds(self, question: Question, level: Level) -> Bounds:
+        problem, fleet = self.problem, self.problem.fleet
+        name, advice = 'method="exact" for a power law\'s MTBF', 'Use method="auto".'
+        problem.require({Kind.COUNTS}, name, f"It needs exact ages, watched from new. {advice}")
+        if not problem.likelihood.has_one_watch:
+            raise ValueError(f"{name} needs all systems to end at the same age. {advice}")
+        if not is_at_end(question.at, fleet.ends[0]).all():
+            raise ValueError(
+                f"{name} holds only at the end of observation, {float(fleet.ends[0])!r}. For "
+                'other ages use method="auto".'
+            )
+        found = super().bounds([question], level, "wald")
+        factors = crow_factors(problem.nobs, bool(fleet.stopped_at_failure.any()), level.tail)
+        limits = (
+            found.estimate * (factors if question.which == "mtbf" else 1 / factors[::-1])[:, None]
+        )
+        return Bounds(found.estimate, found.se, limits, named("exact", len(question.at)))
+
+
+class UnbiasedFit(ProcessFit):
+    """What the data rules out does not depend on the estimator, so bounds are the likelihood's."""
+
+    @cached_property
+    def params_covariance(self) -> Array:
+        return unbiased_covariance(self.problem.fleet, self.params)
+
+    @cached_property
+    def _likeliest(self) -> Fit:
+        return self.problem.fit()
+
+    def bounds(self, questions: Sequence[Question], level: Level, method: str = "auto") -> Bounds:
+        check_choice("method", method, ("auto", "wald", "profile", "rstar", "exact"))
+        own = super().bounds(questions, level, "wald")
+        if method == "wald":
+            return own
+        found = self._likeliest.bounds(questions, level, method)
+        return Bounds(own.estimate, own.se, found.limits, found.method)
 
 
 class ProcessProblem(Problem):
@@ -49,6 +135,7 @@ class ProcessProblem(Problem):
             dropped=events.dropped,
         )
         super().__init__(name, systems, list(form.trend_labels))
+        self.require(_TAKES, name, "Use a model of lives or of counts.")
         self.nobs = int(fleet.failures.sum())
         self.sort = "repair histories" if fleet.starts is None else "counts by interval"
         if form.is_logarithmic:
@@ -75,7 +162,7 @@ class ProcessProblem(Problem):
     @cached_property
     def bounding_likelihood(self) -> ProcessLikelihood:
         """For functions of ``params``, which cannot follow a power law to shapes under 0."""
-        return self.likelihood.walled() if self.likelihood.passes_zero else self.likelihood
+        return self.likelihood.bounded() if self.likelihood.passes_zero else self.likelihood
 
     def check_estimate(self) -> None:
         if not self.nobs:
@@ -101,15 +188,15 @@ class ProcessProblem(Problem):
         is_first = starts.max() == fleet.starts.min() and stops.max() == fleet.ages.min()
         return "in the first interval" * bool(is_first)
 
-    def maximise(self, likelihood: Likelihood, start: Array | None, maxiter: int) -> Peak:
-        peak = super().maximise(likelihood, start, maxiter)
-        if self.likelihood.passes_zero and peak.theta[0, -1] <= 0:
+    def maximise(self, likelihood: Likelihood, start: Array | None, maxiter: int) -> Optimum:
+        optimum = super().maximise(likelihood, start, maxiter)
+        if self.likelihood.passes_zero and optimum.theta[0, -1] <= 0:
             raise NoEstimateError(
                 "Over the ages watched, failures thin out faster than a power law of any positive "
                 "shape allows. After a late entry chance alone often does this. Use "
                 "LogLinearProcess or HomogeneousProcess."
             )
-        return peak
+        return optimum
 
     def estimate(self, settings: FitSettings) -> Array:
         return unbiased_params(self.fleet)

@@ -5,16 +5,14 @@ from typing import Any, ClassVar, Literal, Self, Unpack
 from numpy.typing import ArrayLike
 
 from relmodels.base._docstrings import expand, explained
-from relmodels.base._estimator import CovKeywords, CovType, Optimiser
-from relmodels.base._fit import Fit
-from relmodels.base._model import Missing, Model, NoMore, build
-from relmodels.data._formula import Formula
+from relmodels.base._model import Missing, Model, NoMore
+from relmodels.base._records import CovKeywords, CovType, Fit, Optimiser
+from relmodels.data._formula import build
 from relmodels.data._rows import Rows
 from relmodels.numerics._newton import MAXITER
-from relmodels.repairable._fit import ProcessFit
 from relmodels.repairable._forms import Form, Homogeneous, LogLinear, PowerLaw
 from relmodels.repairable._histories import ARGUMENTS, AgeBySystem, read_histories
-from relmodels.repairable._problem import ProcessProblem
+from relmodels.repairable._problem import ProcessFit, ProcessProblem
 from relmodels.repairable._results import ProcessResults
 
 _PARAMETERS = """\
@@ -35,7 +33,7 @@ exog : array_like, optional
 class Process(Model):
     """A model whose independent unit is the system, and whose ``nobs`` counts failures."""
 
-    __problem__: ProcessProblem
+    _problem: ProcessProblem
     _form: ClassVar[Form]
 
     def __init_subclass__(cls) -> None:
@@ -63,9 +61,9 @@ class Process(Model):
         self.endog = histories.rows.columns["endog"]
 
     def _state(self) -> dict[str, Any]:
-        return self.__problem__.histories.state()
+        return self._problem.histories.state()
 
-    def __results__(self, fit: Fit) -> ProcessResults:
+    def _results_of(self, fit: Fit) -> ProcessResults:
         assert isinstance(fit, ProcessFit)
         return ProcessResults(self, fit)
 
@@ -101,11 +99,7 @@ class Process(Model):
         -------
         {model}
         """
-        read = Formula(formula, data, subset, eval_env)
-        watch = {"system": system, "status": status, "end": end, "entry": entry, "upper": upper}
-        return build(
-            cls, read, drop_cols, **watch, freq_weights=freq_weights, missing=missing, **more
-        )
+        return build(**locals())
 
     def fit(
         self,
@@ -137,8 +131,8 @@ class Process(Model):
         ProcessResults
             The estimates, with their curves, bounds and forecasts.
         """
-        settings = self.__problem__.settings(estimator, cov_type, cov_kwds, use_t)
-        return self.__results__(self.__problem__.fit(settings, start_params, method, maxiter))
+        settings = self._problem.settings(estimator, cov_type, cov_kwds, use_t)
+        return self._results_of(self._problem.fit(settings, start_params, method, maxiter))
 
 
 class PowerLawProcess(Process):
@@ -148,6 +142,19 @@ class PowerLawProcess(Process):
     coefficients of the log of ``scale**-shape``, then ``log_shape``.
 
     {parameters}
+
+    Notes
+    -----
+    The intensity is ``m(t) = (shape/scale) (t/scale)**(shape - 1)``.
+    Each system adds ``sum(ln m(t)) - M`` to the log-likelihood: the log intensity at its failures,
+    less the failures expected while it was watched.
+
+    References
+    ----------
+    Crow (1982), Confidence interval procedures for the Weibull process with applications to
+    reliability growth, *Technometrics* 24, 67-72.
+
+    MIL-HDBK-189, *Reliability Growth Management*.
 
     Examples
     --------
@@ -169,6 +176,15 @@ class LogLinearProcess(Process):
 
     {parameters}
 
+    Notes
+    -----
+    Each system adds ``sum(ln m(t)) - M`` to the log-likelihood: the log intensity at its failures,
+    less the failures expected while it was watched.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
+
     Examples
     --------
     >>> import relmodels as rm
@@ -185,6 +201,14 @@ class HomogeneousProcess(Process):
     ``params`` is the coefficients of the log of ``rate``.
 
     {parameters}
+
+    Notes
+    -----
+    With n failures in a total time T the log-likelihood is ``n ln(rate) - rate T``.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
 
     Examples
     --------

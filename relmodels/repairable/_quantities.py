@@ -5,7 +5,7 @@ A link takes what the likelihood's ``linked`` gives: the last two are the form's
 
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,8 @@ from relmodels.inference._bounds import Maximum
 from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.repairable._forms import Form
 
-if TYPE_CHECKING:
-    from relmodels.repairable._likelihood import ProcessLikelihood
-
-SHAPE = Quantity(lambda _, level, log_shape, *line: log_shape)
-_SCALE = Quantity(lambda _, level, log_shape, *line: -level * np.exp(-log_shape))
+SHAPE = Quantity(lambda _, predictor, log_shape, *line: log_shape)
+_SCALE = Quantity(lambda _, predictor, log_shape, *line: -predictor * np.exp(-log_shape))
 _SLOPE = Quantity(lambda _, *linked: linked[-1], np.positive)
 
 
@@ -41,13 +38,11 @@ def intensity_and_mtbf(form: Form) -> tuple[Quantity, Quantity]:
     return intensity, replace(intensity, inverse=_reciprocal, rising=False)
 
 
-def needing_shape(likelihood: "ProcessLikelihood", quantity: Quantity, at_zero: float) -> Quantity:
+def needing_shape(quantity: Quantity, at_zero: float) -> Quantity:
     """For a quantity that exists only for a positive shape, and tends to ``at_zero`` as that falls.
 
     Where the data does not rule out a shape of 0, the limit on that side is ``at_zero``.
     """
-    if not likelihood.passes_zero:
-        return quantity
 
     def limits(targets: RowTargets, maximum: Maximum, critical: Array, corrected: bool) -> Array:
         plain = replace(targets, quantities=[quantity], kinds=np.zeros(len(targets), dtype=int))
@@ -63,9 +58,11 @@ def needing_shape(likelihood: "ProcessLikelihood", quantity: Quantity, at_zero: 
     return replace(quantity, own_limits=limits)
 
 
-def quantities(likelihood: "ProcessLikelihood", age: float = 0.0) -> dict[str, Quantity]:
+def quantities(form: Form, span: float, passes_zero: bool, age: float = 0.0) -> dict[str, Quantity]:
     """By name. With an age, only those that count from one."""
-    form, span = likelihood.form, likelihood.span
+
+    def guarded(quantity: Quantity, at_zero: float) -> Quantity:
+        return needing_shape(quantity, at_zero) if passes_zero else quantity
 
     def log_expected(t: Array, *linked: Any) -> Array:
         return form.log_expected(t, np.float64(age), *linked[-2:])
@@ -83,14 +80,14 @@ def quantities(likelihood: "ProcessLikelihood", age: float = 0.0) -> dict[str, Q
 
     from_new = {"cumulative_mtbf": replace(mtbf, link=log_mean_intensity), **counts}
     parameters = {
-        "rate": Quantity(lambda _, level, *trend: level),
-        "shape": needing_shape(likelihood, SHAPE, -np.inf),
-        "scale": needing_shape(likelihood, _SCALE, -np.inf),
-        "slope": Quantity(lambda _, level, slope: slope * span, lambda psi: psi / span),
+        "rate": Quantity(lambda _, predictor, *trend: predictor),
+        "shape": guarded(SHAPE, -np.inf),
+        "scale": guarded(_SCALE, -np.inf),
+        "slope": Quantity(lambda _, predictor, slope: slope * span, lambda psi: psi / span),
     }
     return {
         "intensity": intensity,
         "mtbf": mtbf,
-        **{name: needing_shape(likelihood, each, np.inf) for name, each in from_new.items()},
+        **{name: guarded(each, np.inf) for name, each in from_new.items()},
         **{name: parameters[name] for name in form.natural(0.0, 0.0)},
     }

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -9,19 +10,19 @@ from relmodels.base._bounds_table import tabulate_bounds
 from relmodels.base._description import Description
 from relmodels.base._docstrings import explained
 from relmodels.base._model import Model
-from relmodels.base._prediction import Prediction
-from relmodels.base._results import Results, which_and_transform
+from relmodels.base._results import Prediction, Results, which_and_transform
 from relmodels.base._summary import HypothesisTest
 from relmodels.base._values import Curves, Layout, Values
 from relmodels.common._arguments import check_choice, check_fraction
 from relmodels.common._arrays import Array
 from relmodels.common._text import counted
 from relmodels.inference._limits import Level, Side
+from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.repairable._curves import ProcessCurves
-from relmodels.repairable._fit import ProcessFit
-from relmodels.repairable._forecast import forecast
+from relmodels.repairable._forecast import count_limits, forecast
 from relmodels.repairable._goodness import goodness_of_fit
 from relmodels.repairable._plots import plot_duane, plot_mcf
+from relmodels.repairable._problem import ProcessFit
 from relmodels.repairable._summary import describe
 
 if TYPE_CHECKING:
@@ -43,21 +44,21 @@ class ProcessResults(Results, ProcessCurves):
         The record of the fit. Get results from a model's ``fit``, which makes both.
     """
 
-    __fit__: ProcessFit
+    _fit: ProcessFit
 
     def __init__(self, model: Model, fit: ProcessFit) -> None:
         super().__init__(model, fit)
         self._form = fit.problem.form
 
-    def __stand_in__(self, layout: Layout, params: Array) -> Curves:
+    def _stand_in(self, layout: Layout, params: Array) -> Curves:
         return ProcessCurves(Values(layout, params), self._form)
 
     def _sample_size(self) -> str:
-        systems = len(self.__fit__.problem.fleet)
+        systems = len(self._fit.problem.fleet)
         return f"{counted(systems, 'system')}, {counted(self.nobs, 'failure')}"
 
     def _describe(self, alpha: float) -> Description:
-        return describe(self.__fit__, alpha)
+        return describe(self._fit, alpha)
 
     def predict(
         self,
@@ -156,7 +157,7 @@ class ProcessResults(Results, ProcessCurves):
         t
         400.0     121.0  65.0   55.0    inf  rstar
         """
-        return tabulate_bounds(self.__fit__, which, at, exog, Level(alpha, side), method, age)
+        return tabulate_bounds(self._fit, which, at, exog, Level(alpha, side), method, age)
 
     def forecast(
         self, t: ArrayLike, exog: Any = None, *, age: Any = 0, alpha: float = 0.05
@@ -187,7 +188,7 @@ class ProcessResults(Results, ProcessCurves):
         t
         400.0       2.7      0     10
         """
-        return forecast(self.__fit__, t, exog, age, alpha)
+        return forecast(self._fit, t, exog, age, alpha)
 
     def goodness_of_fit(
         self,
@@ -211,7 +212,7 @@ class ProcessResults(Results, ProcessCurves):
         -------
         {test}
         """
-        return goodness_of_fit(self.__fit__, statistic, replications, rng)
+        return goodness_of_fit(self._fit, statistic, replications, rng)
 
     def plot(
         self,
@@ -238,4 +239,20 @@ class ProcessResults(Results, ProcessCurves):
         """
         check_choice("kind", kind, ("mcf", "duane"))
         check_fraction("alpha", alpha)
-        return plot_mcf(self.__fit__, ax, alpha) if kind == "mcf" else plot_duane(self.__fit__, ax)
+        return plot_mcf(self._fit, ax, alpha) if kind == "mcf" else plot_duane(self._fit, ax)
+
+
+def fleet_forecast(results: ProcessResults, ends: Array, spans: Array, alpha: float) -> Array:
+    """Rows of the failures expected of systems now at ``ends`` together, and of their limits."""
+    fit, level = results._fit, Level(alpha)
+    ages, systems = np.unique(ends, return_counts=True)
+
+    def log_total(t: Array, *linked: Any) -> Array:
+        line = (np.asarray(x)[..., None] for x in linked[-2:])
+        each = fit.problem.form.log_expected(t[..., None], ages, *line)
+        return np.logaddexp.reduce(each + np.log(systems), axis=-1)
+
+    samples = np.zeros(len(spans), dtype=int)
+    targets = RowTargets.of(fit.maximum.likelihood, Quantity(log_total), samples, spans)
+    mean = fit.maximum.bounds(targets, level)
+    return np.vstack([mean.estimate, count_limits(mean.estimate, mean.se, mean.limits, level)])

@@ -12,7 +12,7 @@ from relmodels.base._description import (
     same_in_every_row,
 )
 from relmodels.common._text import percent, show
-from relmodels.repairable._fit import ProcessFit
+from relmodels.repairable._problem import ProcessFit
 
 
 def describe(fit: ProcessFit, alpha: float) -> Description:

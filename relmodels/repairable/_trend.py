@@ -10,9 +10,8 @@ from relmodels.base._summary import HypothesisTest
 from relmodels.common._arguments import check_choice
 from relmodels.common._errors import DataError
 from relmodels.data._kinds import Kind, require
-from relmodels.repairable._fleet import Fleet
+from relmodels.repairable._fleet import Fleet, read_fleet
 from relmodels.repairable._histories import ARGUMENTS, AgeBySystem, read_histories
-from relmodels.repairable._reading import read_fleet
 
 _NAMES = {"laplace": "Laplace", "mil-hdbk-189": "MIL-HDBK-189", "lewis-robinson": "Lewis-Robinson"}
 _EQUAL_GAPS = 1e-9  # of the mean gap: gaps that vary by less differ only by rounding
@@ -49,6 +48,20 @@ def trend_test(
     -------
     HypothesisTest
         With ``statistic``, a two-sided ``pvalue`` and ``summary()``.
+
+    Notes
+    -----
+    For failures at t, in systems watched from a to b, with sums over those that do not end a watch:
+
+    - Laplace's ``sum(t - (a + b)/2) / sqrt(sum((b - a)**2)/12)`` is standard normal.
+    - Lewis-Robinson divides that by the coefficient of variation of the gaps.
+    - MIL-HDBK-189's ``2 sum(ln((b - a)/(t - a)))`` is chi-square, on twice their number.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
+
+    MIL-HDBK-189, *Reliability Growth Management*.
 
     Examples
     --------

@@ -15,15 +15,21 @@ from relmodels.data._rows import Rows
 from relmodels.data._screening import warn_of_survivors_as_causes
 from relmodels.data._status_words import is_gap
 from relmodels.graphics._sketch import Sketch
+from relmodels.lifetime._details import FitDetails
 from relmodels.lifetime.causes._model import CompetingRisks
-from relmodels.lifetime.causes._problem import CausesProblem
 from relmodels.lifetime.causes._results import CompetingRisksResults
-from relmodels.lifetime.diagnostics._plots import span
 from relmodels.lifetime.likelihoods._existence import has_estimate
 from relmodels.lifetime.models._location_scale import Exponential, Weibull
 from relmodels.nonparametric._incidence import aalen_johansen
-from relmodels.reporting._findings import Findings, Picture, Table
-from relmodels.reporting._words import in_words, rough, rough_percent, rough_table
+from relmodels.reporting._findings import (
+    Findings,
+    Picture,
+    Table,
+    in_words,
+    rough,
+    rough_percent,
+    rough_table,
+)
 
 _RARE = 3  # with fewer failures a cause's shape is a guess
 _MOST_CAUSES = 6  # that are told apart in a picture, beside the pooled ones
@@ -73,14 +79,15 @@ class Causes(Saved, saved_as="causes"):
     results: CompetingRisksResults
 
     def picture(self) -> Picture:
-        problem = self.results.__fit__.problem
-        assert isinstance(problem, CausesProblem)
-        last = span(problem.data)[1]
-        sketch = Sketch("Failures by cause", problem.rows.response, "Share of units failed")
+        own = FitDetails(self.results)
+        last, numbers = own.data.span[1], own.rows.columns["cause"]
+        sketch = Sketch("Failures by cause", own.rows.response, "Share of units failed")
         ages = last * np.linspace(0, 1, 40) ** 2
         for series, (_, fitted) in enumerate(self.results.incidence(ages).items()):
             sketch.line(ages, fitted, self.names[series], series)
-        times, observed = aalen_johansen(problem.data, problem.codes)
+        times, observed = aalen_johansen(
+            own.data, np.where(own.data.exact, numbers, 0).astype(int) - 1
+        )
         for column in observed.T:
             steps = np.r_[0, times, last], np.r_[0, column, column[-1]]
             sketch.line(*steps, "observed (Aalen-Johansen)", None, steps=True)

@@ -9,8 +9,8 @@ from relmodels.base._summary import Summary
 from relmodels.common._text import show
 from relmodels.lifetime.models._location_scale import Exponential, Weibull
 from relmodels.nonparametric._kaplan_meier import KaplanMeier
+from relmodels.reporting._findings import rough_table
 from relmodels.reporting._report import Report, report
-from relmodels.reporting._words import rough_table
 
 _AGES = [24, 72, 168, 336]  # hours: from a day to a fortnight
 

@@ -15,9 +15,8 @@ from relmodels.records._date_column import DateColumn
 from relmodels.records._dates import Unit, unit_length
 from relmodels.records._events import ages_from_events, watched_from
 from relmodels.records._lives import ages_from_dates
-from relmodels.records._log import Log
+from relmodels.records._log import Log, read_status
 from relmodels.records._numbers import looks_like_number, require_numbers
-from relmodels.records._status import read_status
 from relmodels.records._tables import read_cells
 from relmodels.records._warranty import ages_from_warranty
 from relmodels.reporting._causes import OR_A_STATUS, gaps_as_blanks

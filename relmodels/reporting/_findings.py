@@ -1,18 +1,51 @@
-"""One group's part of a report: what was found, and the fits that it rests on."""
+"""One group's part of a report: what was found, and figures as a report words them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from relmodels.common._saving import Saved
+from relmodels.common._text import show
 from relmodels.graphics._sketch import Sketch
 
 Table: TypeAlias = tuple[str, pd.DataFrame]  # a caption, and what stands under it
 Figures: TypeAlias = dict[str, float | str | None]
-POOR_FIT = "The fit is poor"  # how that warning begins
+
+
+def _digits_near_one(chance: float) -> int:
+    """Enough to show two digits of what it lacks."""
+    return min(1 - int(np.floor(np.log10(1 - chance))), 12)
+
+
+def rough(value: float) -> str:
+    """Three significant digits, and more for a chance that would pass for 1."""
+    if 0.999 < value < 1:
+        return f"{value:.{_digits_near_one(value)}g}"
+    return "infinite" if value == np.inf else show(float(f"{value:.3g}"))
+
+
+def rough_percent(share: float) -> str:
+    return f"{100 * share:.{_digits_near_one(share) if 0.99 < share < 1 else 3}g}%"
+
+
+def rough_pvalue(pvalue: float) -> str:
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+
+
+def rough_table(table: pd.DataFrame) -> pd.DataFrame:
+    return table.map(lambda cell: rough(cell) if isinstance(cell, float) else cell)
+
+
+def in_words(names: Iterable[str], most: int = 8) -> str:
+    """As in "a, b and c"."""
+    *first, last = names
+    if len(first) >= most:
+        first, last = first[:most], f"{len(first) + 1 - most:,} more"
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 class Picture(NamedTuple):
@@ -64,3 +97,10 @@ class Findings(Saved, saved_as="group"):
     tables: list[Table] = field(default_factory=list)
     label: Hashable = "all"
     name: str = ""
+    is_poor_fit: bool = False
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        # Formats 1 and 2 kept that in words alone.
+        is_poor = any(x.startswith("The fit is poor") for x in state["warnings"])
+        return cls(**{"is_poor_fit": is_poor, **state})

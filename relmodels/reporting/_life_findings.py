@@ -7,20 +7,88 @@ import numpy as np
 import pandas as pd
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import NoEstimateError
+from relmodels.common._errors import DataError, NoEstimateError, NoRanking
 from relmodels.common._text import counted, label_text, percent, show
 from relmodels.inference._limits import Level
+from relmodels.lifetime._details import FitDetails
+from relmodels.lifetime._results import LifetimeResults
 from relmodels.lifetime.models._biweibull import BiWeibull
 from relmodels.lifetime.models._limited_failure import LimitedFailure
-from relmodels.reporting._findings import POOR_FIT, Figures, Findings
-from relmodels.reporting._fit_check import Untestable, evidence_of_poor_fit
+from relmodels.lifetime.models._weibull3 import Weibull3
+from relmodels.reporting._findings import (
+    Figures,
+    Findings,
+    in_words,
+    rough,
+    rough_percent,
+    rough_pvalue,
+)
 from relmodels.reporting._lives import Lives, shown_bounds
-from relmodels.reporting._words import in_words, rough, rough_percent
+from relmodels.reporting._observed import Observed
 from relmodels.studies._ranking import CLOSE, ModelComparison
 
+_POOR = 0.05
+# Simulated samples, and the p-values past which more would change under 1% of verdicts.
+_STAGES = ((19, 0.0, 0.25), (99, 0.01, 0.12), (999, _POOR, _POOR))
+# The most units that are simulated, and that get the last stage, by whether samples fit as a stack.
+_MOST_UNITS = {True: (20_000, 2_000), False: (2_000, 0)}
+_SURE_TAIL = 5e-5  # beyond each limit of the observed curve: about four standard errors
+_REAL_GAP = 0.01  # in reliability, or a tenth of the share failed if that is less
 _FEW_FAILURES = 10
 _NEARLY_CONSTANT = 1.5  # a Weibull shape within this factor of 1
 _UNCLEAR = "The data cannot say whether the risk rises or falls with age"
+
+
+class Untestable(Exception):
+    """There are too few failures, or too few ages of inspection."""
+
+
+def _simulated_pvalue(results: LifetimeResults, most_for_last: int) -> float:
+    for replications, surely_poor, surely_fine in _STAGES[
+        : 3 if results.nobs < most_for_last else 2
+    ]:
+        try:
+            pvalue = results.goodness_of_fit("ad", replications=replications).pvalue
+        except DataError:
+            raise Untestable from None
+        except NoEstimateError:
+            if replications == _STAGES[0][0]:  # so few may all lack an estimate by chance
+                continue
+            raise Untestable from None
+        if not surely_poor < pvalue <= surely_fine:
+            break
+    return pvalue
+
+
+def _gap(results: LifetimeResults) -> float:
+    """The largest gap to the observed curve that is both beyond chance and worth a word."""
+    observed = Observed(FitDetails(results).data)
+    if not observed.has_bounds:
+        raise Untestable
+    ages = observed.landmarks()
+    model, seen = results.reliability(ages), observed.reliability(ages)
+    lower, upper = observed.limits(ages, _SURE_TAIL)
+    gap = abs(model - seen)[(model < lower) | (model > upper)].max(initial=0)
+    return float(gap) if gap > np.minimum(_REAL_GAP, (1 - seen[-1]) / 10) else 0.0
+
+
+def _evidence(results: LifetimeResults) -> str | None:
+    most, most_for_last = _MOST_UNITS[FitDetails(results).refits_quickly]
+    if results.nobs > most:
+        gap = _gap(results)
+        return f"its reliability is {rough(gap)} off the observed" if gap else None
+    pvalue = _simulated_pvalue(results, most_for_last)
+    return f"Anderson-Darling {rough_pvalue(pvalue)}" if pvalue < _POOR else None
+
+
+def evidence_of_poor_fit(ranking: ModelComparison) -> str | None:
+    """Against the best model, in a few words; None if it fits."""
+    best, weibull = ranking.best, ranking.results.get("Weibull")
+    # These are slow to simulate, and fit wherever the Weibull does, since they include it.
+    is_wider = isinstance(best.model, (Weibull3, BiWeibull, LimitedFailure))
+    if is_wider and weibull is not None and _evidence(weibull) is None:
+        return None
+    return _evidence(best)
 
 
 class _Pattern(NamedTuple):
@@ -41,7 +109,7 @@ def _pattern(ranking: ModelComparison, alpha: float) -> _Pattern:
         )
     if weibull is None:
         return _Pattern("unclear", f"{_UNCLEAR}.")
-    if isinstance(best.model, BiWeibull) and not best.__fit__.cautions():
+    if isinstance(best.model, BiWeibull) and not FitDetails(best).cautions():
         early, late = (best.bounds(x, alpha=alpha).iloc[0] for x in ("shape1", "shape2"))
         if early["upper"] < 1 < late["lower"]:
             return _Pattern(
@@ -106,30 +174,32 @@ def _b10_statement(b10: pd.Series, response: str, alpha: float) -> str:
     )
 
 
-def _poor_fit(lives: Lives, alpha: float) -> list[str]:
+def _check_fit(findings: Findings, lives: Lives, alpha: float) -> None:
     """A fit is poor only if it is under every reading of the times."""
-    evidence = None
     # Ties fail a test of exact times, so start with the rounded reading that fits most simply.
     given, *others = lives.rankings
     others.sort(key=lambda ranking: (len(ranking.best.params), -ranking.best.llf))
     for ranking in [*others, given]:
         try:
-            evidence = evidence_of_poor_fit(ranking)
+            if (evidence := evidence_of_poor_fit(ranking)) is None:
+                return
         except Untestable:
-            return ["The fit cannot be tested on these data. Compare it with the observed curve."]
-        if evidence is None:
-            return []
+            findings.warnings.append(
+                "The fit cannot be tested on these data. Compare it with the observed curve."
+            )
+            return
     observed = lives.observed
-    warning = f"{POOR_FIT} ({evidence}): trust {observed.name} over the model."
+    warning = f"The fit is poor ({evidence}): trust {observed.name} over the model."
     if observed.is_exact and np.isfinite(observed.b10()):
         warning += (
             f" It puts B10 life at {rough(observed.b10())}, and with {percent(1 - alpha)} "
             f"confidence at no less than {rough(observed.b10_lower(alpha))}."
         )
-    return [warning]
+    findings.warnings.append(warning)
+    findings.is_poor_fit = True
 
 
-def _cautions(lives: Lives, ranking: ModelComparison, ages: Array, alpha: float) -> list[str]:
+def _cautions(lives: Lives, ranking: ModelComparison, ages: Array) -> list[str]:
     warnings, failures = [], int(lives.data.failures)
     if lives.grid is not None:
         warnings.append(
@@ -146,7 +216,7 @@ def _cautions(lives: Lives, ranking: ModelComparison, ages: Array, alpha: float)
             f"No unit was seen past {rough(lives.last_age)}: figures beyond that rest on the "
             "model alone."
         )
-    return warnings + ranking.best.__fit__.cautions() + _poor_fit(lives, alpha)
+    return warnings + FitDetails(ranking.best).cautions()
 
 
 def life_figures(lives: Lives, b10: pd.Series | None) -> Figures:
@@ -204,11 +274,8 @@ def _without_a_model(lives: Lives, reason: str, at: Array, alpha: float) -> Find
 def life_findings(lives: Lives, models: Sequence[Any] | None, at: Array, alpha: float) -> Findings:
     try:
         lives.fit(models)
-    except NoEstimateError as error:
-        reason = str(error).removeprefix("No model can be ranked. ").split(". ")[0].rstrip(".")
-        if reason.startswith("AICc needs"):
-            reason = f"AICc cannot rank any model on {counted(lives.data.counts.sum(), 'unit')}"
-        return _without_a_model(lives, f"{reason}.", at, alpha)
+    except NoRanking as error:
+        return _without_a_model(lives, f"{error.reason}.", at, alpha)
     ranking, response = lives.rankings[0], lives.rows.response
     b10, pattern = b10_bounds(lives, alpha), _agreed_pattern(lives, alpha)
     findings = Findings(lives, life_figures(lives, b10), b10["estimate"], _counts(lives))
@@ -218,7 +285,8 @@ def life_findings(lives: Lives, models: Sequence[Any] | None, at: Array, alpha: 
         pattern.statement,
         _choice(ranking),
     ]
-    findings.warnings += _cautions(lives, ranking, np.r_[at, b10["estimate"]], alpha)
+    findings.warnings += _cautions(lives, ranking, np.r_[at, b10["estimate"]])
+    _check_fit(findings, lives, alpha)
     if at.size:
         table = lives.bounds("reliability", at, Level(alpha)).rename_axis(response)
         caption = f"Reliability, with two-sided {percent(1 - alpha)} bounds"

@@ -10,18 +10,17 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError, NoEstimateError
+from relmodels.common._errors import NoEstimateError
 from relmodels.common._text import counted, label_text, show
 from relmodels.data._rounding import Rounded, read_rounded
 from relmodels.data._rows import Rows
 from relmodels.lifetime.models._location_scale import Weibull
 from relmodels.nonparametric._kaplan_meier import KaplanMeier
 from relmodels.reporting._causes import add_causes, gaps_as_blanks, tidy_causes
-from relmodels.reporting._findings import Findings
+from relmodels.reporting._findings import Findings, rough_pvalue
 from relmodels.reporting._life_findings import life_findings
 from relmodels.reporting._lives import Lives
 from relmodels.reporting._reading import without
-from relmodels.reporting._words import rough_pvalue
 
 _ROUNDED = {"up": "up", "nearest": "to the nearest", "down": "down"}
 # In a column's name these say which end of an interval it holds, and nothing of the unit.
@@ -62,13 +61,7 @@ class LifeLog:
                 causes = tidy_causes(cells, None, notes)
                 rows = rows.changed(status=causes.astype(bool))
                 rows.names = rows.names | {"status": "status"}
-        try:
-            data, rounding = read_rounded(rows, rounded, resolution)
-        except DataError as error:
-            if rounded is None and "failure at time 0" in str(error):
-                advice = 'If the times were rounded, pass rounded="nearest" or "down" (--rounded).'
-                raise DataError(f"{error} {advice}") from None
-            raise
+        data, rounding = read_rounded(rows, rounded, resolution)
         if cells is not None and causes is None:
             causes = tidy_causes(cells, data.failed, notes)
             if ignored := data.counts[~data.failed & np.not_equal(cells, np.array(None))].sum():

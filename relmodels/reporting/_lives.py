@@ -9,7 +9,6 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import pdtr
 
 from relmodels.common._arrays import quietly
 from relmodels.common._errors import DataError, NoEstimateError
@@ -20,13 +19,10 @@ from relmodels.data._rounding import Rounded, read_rounded
 from relmodels.data._rows import Rows
 from relmodels.graphics._sketch import Sketch
 from relmodels.inference._limits import Level
-from relmodels.lifetime._fit import LifetimeFit
-from relmodels.lifetime.diagnostics._coarse_grid import coarse_grid
-from relmodels.lifetime.diagnostics._summary import below_zero
-from relmodels.lifetime.likelihoods._limited import LEVELS_OFF
+from relmodels.lifetime._details import FitDetails
 from relmodels.lifetime.models._limited_failure import LimitedFailure
 from relmodels.reporting._causes import Causes
-from relmodels.reporting._findings import Details, Evidence, Picture, Table
+from relmodels.reporting._findings import Details, Evidence, Picture, Table, rough_table
 from relmodels.reporting._observed import Observed
 from relmodels.reporting._pictures import (
     Band,
@@ -36,7 +32,6 @@ from relmodels.reporting._pictures import (
     probability_picture,
     ranking_picture,
 )
-from relmodels.reporting._words import rough_table
 from relmodels.studies._ranking import (
     USUAL_MODELS,
     ModelComparison,
@@ -45,7 +40,6 @@ from relmodels.studies._ranking import (
     shown_table,
 )
 
-_LATE = 0.9  # the share of the failures after which a curve is looked at for levelling off
 _ABOUT_BOUNDS = (
     "Estimates are the best model's. Bounds are the widest among the models that the data cannot "
     'rule out, and "set by" names those that gave the lower and the upper.'
@@ -89,12 +83,13 @@ class Lives(Evidence, Saved, saved_as="lives"):
         """Rank the models, or raise NoEstimateError."""
         how: dict[str, Any] = {"rounded": self.rounded, "resolution": self.resolution}
         ranking = compare_models(self.rows, models=models, **how)
-        if models is None and _levels_off(ranking, how):
+        weibull = ranking.results.get("Weibull")
+        if models is None and weibull is not None and FitDetails(weibull).levels_off():
             ranking = compare_models(self.rows, models=[*USUAL_MODELS, LimitedFailure], **how)
         self.ranking = ranking
         # Rounding may move a shape, and so the findings, where it leaves the best fit's scale.
         judged = dict.fromkeys([ranking.best, ranking.results.get("Weibull", ranking.best)])
-        self.grid = next(filter(None, (coarse_grid(each.__fit__) for each in judged)), None)
+        self.grid = next(filter(None, (FitDetails(each).coarse_grid() for each in judged)), None)
         if self.grid is not None:
             self.if_rounded = _rank_as_rounded(self.rows, ranking, self.grid)
 
@@ -129,10 +124,10 @@ class Lives(Evidence, Saved, saved_as="lives"):
             ranked.drop(columns=["weight", "B10 life"])
         )
         tables += [("Parameters of the best model", parameters), ("Models by AICc", ranked)]
-        family, problems = best.__fit__.life.family, self.ranking.table[["model", "problem"]]
+        own, problems = FitDetails(best), self.ranking.table[["model", "problem"]]
         notes = [_ABOUT_BOUNDS] if in_full else []
-        notes += [f"{name}: R(t) = {family.form}."] if family.form else []
-        notes += below_zero(best.__fit__) + best.__fit__.notes()
+        notes += [f"{name}: R(t) = {own.family.form}."] if own.family.form else []
+        notes += own.notes()
         notes += [
             f"{model} is not ranked: {_first_clause(why)}."
             for model, why in problems.dropna().to_numpy()
@@ -163,13 +158,13 @@ class Lives(Evidence, Saved, saved_as="lives"):
     @quietly
     def pictures(self, alpha: float, in_full: bool) -> list[Picture]:
         sketch, observed, band = self.blank_sketch("Reliability"), self.observed, None
-        fit = None if self.ranking is None else self.ranking.best.__fit__
+        fit = None if self.ranking is None else self.ranking.best
         if fit is not None:
             ages = np.linspace(0, 1, 120) ** 2 * self.last_age
-            sketch.line(ages, np.exp(_log_survival(fit, ages)), fit.problem.name)
+            sketch.line(ages, fit.reliability(ages), type(fit.model).__name__)
         observed.draw(sketch, observed.name, None)
         if fit is not None and in_full:
-            band = self._band("reliability", band_ages(fit), alpha)
+            band = self._band("reliability", band_ages(self.data), alpha)
             sketch.band(*band)
         else:
             observed.draw_band(sketch, f"its {percent(1 - alpha)} bounds", alpha / 2)
@@ -194,32 +189,6 @@ def shown_bounds(table: pd.DataFrame) -> pd.DataFrame:
 def _first_clause(reason: str) -> str:
     clause = re.split("[.:] ", reason)[0].rstrip(".")
     return re.sub("^The ", "the ", clause)
-
-
-def _log_survival(fit: LifetimeFit, ages: Any) -> Any:
-    return fit.life.curve.log_survival(ages, *fit.params)
-
-
-@quietly
-def _levels_off(ranking: ModelComparison, rounding: dict[str, Any]) -> bool:
-    """Whether late failures fall far short of a Weibull's, and a fraction fits clearly better."""
-    if "Weibull" not in ranking.results:
-        return False
-    plain = ranking.results["Weibull"].__fit__
-    data = plain.problem.data
-    ages, counts = data.failed_by[data.failed], data.counts[data.failed]
-    order = np.argsort(ages)
-    late = ages[order][np.searchsorted(counts[order].cumsum(), _LATE * data.failures)]
-    older = data[data.time > late]
-    since = np.maximum(late, 0 if older.entry is None else older.entry)
-    expected = older.counts @ (_log_survival(plain, since) - _log_survival(plain, older.time))
-    if not (older.failures < expected / 2 and pdtr(older.failures, expected) < 0.05):
-        return False
-    try:
-        limited = LimitedFailure(plain.problem.rows, **rounding).__problem__.fit()
-    except NoEstimateError:
-        return False
-    return 2 * (limited.llf - plain.llf) >= LEVELS_OFF
 
 
 def _rank_as_rounded(

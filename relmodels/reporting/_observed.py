@@ -9,8 +9,7 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.graphics._chart import thin
 from relmodels.graphics._sketch import Sketch
 from relmodels.nonparametric._product_limit import ProductLimit
-from relmodels.nonparametric._turnbull import AgeCells, turnbull_estimate
-from relmodels.nonparametric._turnbull_bounds import TurnbullFit
+from relmodels.nonparametric._turnbull_estimate import AgeCells, TurnbullFit, turnbull_estimate
 
 _MOST_LANDMARKS = 12  # Turnbull's bounds take a search at each
 _BAND_POINTS = 200

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relmodels.common._arrays import Array
+from relmodels.data._lifetimes import Lifetimes
 from relmodels.graphics._sketch import Sketch, share_bars
-from relmodels.lifetime._fit import LifetimeFit
-from relmodels.lifetime.diagnostics._observed import plotting_positions
-from relmodels.lifetime.diagnostics._plots import span
-from relmodels.reporting._findings import Picture
-from relmodels.reporting._words import rough
+from relmodels.lifetime._details import FitDetails
+from relmodels.lifetime._results import LifetimeResults
+from relmodels.reporting._findings import Picture, rough
 from relmodels.studies._ranking import ModelComparison
 
 # Ticks of probability paper, those most wanted first.
@@ -25,9 +24,9 @@ class Band(NamedTuple):
     label: str
 
 
-def band_ages(fit: LifetimeFit) -> Array:
+def band_ages(data: Lifetimes) -> Array:
     """Ages that outline a band on both a plain and a logarithmic axis."""
-    first, last = span(fit.problem.data)
+    first, last = data.span
     even = np.linspace(0, last, 17)[2:]
     start = min(first / 1.5, even[0] / 4)
     return np.r_[np.geomspace(start, even[0], 7)[:-1], even]
@@ -42,19 +41,19 @@ def finish_reliability(sketch: Sketch, last_age: float) -> Picture:
     return Picture(sketch.title, sketch.svg((0, _MARGIN * last_age), heights))
 
 
-def probability_picture(fit: LifetimeFit, band: Band | None) -> Picture:
-    problem, family = fit.problem, fit.life.family
+def probability_picture(fit: LifetimeResults, band: Band | None) -> Picture:
+    own = FitDetails(fit)
 
     def height(fractions: Array) -> Array:
-        return family.paper(np.clip(fractions, 1e-12, 1 - 1e-12), *fit.params)
+        return own.family.paper(np.clip(fractions, 1e-12, 1 - 1e-12), *fit.params)
 
-    times, failed = plotting_positions(problem.data, problem.rounding is not None)
+    times, failed = own.plotting_positions()
     shown = (failed > 0) & (failed < 1 - 1e-9)
-    (first, last), is_log = span(problem.data), bool(family.to_axis(1.0) == 0)
+    (first, last), is_log = own.data.span, own.family.is_positive
     ages = np.geomspace(first / 1.5, last * 1.2, 80) if is_log else np.linspace(0, last * 1.1, 80)
-    fitted = -np.expm1(fit.life.curve.log_survival(ages, *fit.params))
-    sketch = Sketch(f"{problem.name} probability plot", problem.rows.response, "Failed")
-    sketch.line(ages, height(fitted), problem.name)
+    fitted = fit.cdf(ages)
+    sketch = Sketch(f"{own.name} probability plot", own.rows.response, "Failed")
+    sketch.line(ages, height(fitted), own.name)
     sketch.points(times[shown], height(failed[shown]), "failures")
     if band is not None:
         sketch.band(band.ages, height(1 - band.limits), band.label)
@@ -68,12 +67,12 @@ def probability_picture(fit: LifetimeFit, band: Band | None) -> Picture:
     return Picture(sketch.title, sketch.svg((ages[0], ages[-1]), (low, high), is_log, ticks))
 
 
-def hazard_picture(fit: LifetimeFit, band: Band) -> Picture:
-    last, response = span(fit.problem.data)[1], fit.problem.rows.response
+def hazard_picture(fit: LifetimeResults, band: Band) -> Picture:
+    own = FitDetails(fit)
+    last, response = own.data.span[1], own.rows.response
     ages = np.linspace(0.1, 1, 120) ** 2 * last
-    hazards = np.exp(fit.life.curve.log_hazard(ages, *fit.params))
     sketch = Sketch("Risk of failure with age", response, "Hazard rate")
-    sketch.line(ages, hazards, fit.problem.name)
+    sketch.line(ages, fit.hazard(ages), own.name)
     sketch.band(*band)
     top = min(3 * sketch.heights(bands=False).max(initial=0), sketch.heights().max(initial=0))
     return Picture(sketch.title, sketch.svg((0, _MARGIN * last), (0, 1.05 * top)))

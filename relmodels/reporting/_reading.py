@@ -13,12 +13,11 @@ from relmodels.common._errors import DataError, warn
 from relmodels.common._text import counted
 from relmodels.data._columns import get_column
 from relmodels.data._labels import rows_by_label
-from relmodels.data._per_row import source_of
-from relmodels.data._rows import Rows, read_rows
+from relmodels.data._rows import Rows, read_rows, source_of
 from relmodels.data._screening import HOW_TO_CODE_STATUS
 from relmodels.data._status_words import names_a_status, says_running
-from relmodels.records._status import read_status
-from relmodels.repairable._system_values import spread_over_systems
+from relmodels.records._log import read_status
+from relmodels.repairable._histories import spread_over_systems
 
 _MOST_GROUPS = 200
 
@@ -74,11 +73,6 @@ def dropped_note(rows: Rows) -> str:
         f"Rows dropped because a cell is empty: {rows.dropped} "
         f"(rows {everyone.labels(~rows.kept)})."
     )
-
-
-def warn_of(doubts: list[str]) -> None:
-    for doubt in doubts:
-        warn(doubt)
 
 
 def without(rows: Rows, *arguments: str) -> Rows:

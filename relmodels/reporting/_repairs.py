@@ -18,9 +18,8 @@ from relmodels.repairable._mcf import MeanCumulativeFunction
 from relmodels.repairable._mean_curve import RiskSets
 from relmodels.repairable._results import ProcessResults
 from relmodels.repairable._trend import trend_test
-from relmodels.reporting._findings import Details, Evidence, Picture, Table
+from relmodels.reporting._findings import Details, Evidence, Picture, Table, rough_table
 from relmodels.reporting._reading import without
-from relmodels.reporting._words import rough_table
 
 _MOST_SYSTEMS = 10  # in the table of those that fail most
 _BAND_POINTS = 300

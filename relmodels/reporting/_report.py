@@ -1,37 +1,45 @@
 """A report on a failure log: as text, as a table, and as one self-contained HTML page."""
 
+import base64
+import copy
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from importlib import resources
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from relmodels.base._summary import ShowsSummary, Summary
+from relmodels.base._summary import ShowsSummary, Summary, cells
 from relmodels.common._arguments import check_fraction, query_points
-from relmodels.common._errors import DataError, doubts_noted
-from relmodels.common._saving import Saved, write_whole
+from relmodels.common._errors import DataError, doubts_noted, warn
+from relmodels.common._saving import Saved, decode, write_whole
 from relmodels.common._text import counted, label_text, percent
 from relmodels.data._frames import as_frame
 from relmodels.data._labels import label_index
 from relmodels.data._rounding import Rounded
-from relmodels.reporting._findings import POOR_FIT, Details, Findings, Picture, Table
-from relmodels.reporting._layout import TableFirstSummary, render_page
+from relmodels.nonparametric._kaplan_meier import KaplanMeier
+from relmodels.reporting._findings import Details, Findings, Picture, Table, rough_table
+from relmodels.reporting._life_findings import b10_bounds, life_figures
 from relmodels.reporting._life_log import LifeLog
+from relmodels.reporting._lives import Lives
 from relmodels.reporting._reading import (
     dropped_note,
     group_positions,
     read_columns,
-    warn_of,
     warn_of_unused_columns,
 )
-from relmodels.reporting._released import upgraded_state
 from relmodels.reporting._repair_log import RepairLog, repair_columns
-from relmodels.reporting._words import rough_table
 from relmodels.studies._parallel import run_tasks
+from relmodels.studies._ranking import ModelComparison
 
+_NOTE = (
+    "These findings were saved by an earlier version, and their bounds take the best model as "
+    "known. The bounds in the tables of life and of groups allow for its choice."
+)
 _Result = TypeVar("_Result")
 _MOST_IN_FULL = 7  # groups: as many as one picture can tell apart
 _ALWAYS = ("units", "failures", "model", "b10", "b10_lower", "bound_model")
@@ -54,6 +62,74 @@ _REPAIR_HEADINGS = {
     "trend": "trend",
     "availability": "availability",
 }
+
+
+class TableFirstSummary(Summary):
+    """The first table stands above the lead paragraphs."""
+
+    def as_text(self) -> str:
+        head, body = copy.copy(self), copy.copy(self)
+        head.sections, head.lead, head.notes = self.sections[:1], [], []
+        body.sections = self.sections[1:]
+        return "\n".join([Summary.as_text(head), *Summary.as_text(body).split("\n")[2:]])
+
+    def _parts(self, table: Callable[..., str], paragraph: Callable[[str], str]) -> list[str]:
+        parts = super()._parts(table, paragraph)
+        parts.insert(1, parts.pop(1 + sum(map(bool, self.lead))))
+        return parts
+
+
+def _source(picture: Picture) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.svg).decode()
+
+
+def render_page(**content: Any) -> str:
+    try:
+        import jinja2
+    except ImportError:
+        raise ImportError(
+            "HTML reports need Jinja2. Install it, or relmodels with its report extra."
+        ) from None
+    template = (resources.files("relmodels.reporting") / "report.html.jinja").read_text("utf-8")
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters.update(cells=cells, source=_source)
+    return environment.from_string(template).render(**content)
+
+
+@dataclass
+class Format1Findings(Saved, saved_as="findings"):
+    name: str
+    kaplan_meier: KaplanMeier
+    comparison: ModelComparison | None
+    statements: list[str]
+    warnings: list[str]
+    tables: list[Table]
+
+    def upgraded(self, alpha: float) -> Findings:
+        *_, state = self.kaplan_meier.__reduce__()[1]  # the rows are its saved state
+        lives = Lives(decode(state)["time"], ranking=self.comparison)
+        b10 = None if self.comparison is None else b10_bounds(lives, alpha)
+        life = lives.observed.b10() if b10 is None else b10["estimate"]
+        said = self.statements, self.warnings, self.tables
+        label, is_poor = (
+            self.name or "all",
+            any(x.startswith("The fit is poor") for x in self.warnings),
+        )
+        return Findings(lives, life_figures(lives, b10), life, *said, label, self.name, is_poor)
+
+
+def upgraded_state(state: dict[str, Any]) -> dict[str, Any]:
+    groups = [each.upgraded(state["alpha"]) for each in state["_groups"]]
+    return {
+        "title": state["title"],
+        "notes": [*state["notes"], _NOTE],
+        "warnings": [],
+        "alpha": state["alpha"],
+        "groups": sorted(groups, key=lambda group: group.life),
+        "by": "group" if groups[0].name else None,
+    }
 
 
 class Report(Saved, ShowsSummary):
@@ -114,7 +190,7 @@ class Report(Saved, ShowsSummary):
         figures, groups = self._figures(), self._groups
         own = _OF_REPAIRS if "mtbf" in figures else _OF_LIVES
         return figures.reindex(columns=list(dict.fromkeys([*_ALWAYS, *own, *figures]))).assign(
-            poor_fit=[any(x.startswith(POOR_FIT) for x in group.warnings) for group in groups],
+            poor_fit=[group.is_poor_fit for group in groups],
             warnings=[" ".join([*self.warnings, *group.warnings]) for group in groups],
         )
 
@@ -168,10 +244,6 @@ class Report(Saved, ShowsSummary):
         kind = Summary if comparison is None else TableFirstSummary
         return kind(self.title, sections=sections, lead=lead, notes=notes)
 
-    def __findings__(self) -> Summary:
-        """The summary without the tables of each fit."""
-        return self._summarised(None)
-
     def summary(self) -> Summary:
         """The findings in plain words, then the tables. With groups, their comparison is first.
 
@@ -206,6 +278,11 @@ class Report(Saved, ShowsSummary):
             Where to write the HTML. To keep the report itself, pickle it.
         """
         write_whole(path, self.as_html().encode("utf-8"))
+
+
+def findings_alone(found: Report) -> Summary:
+    """The summary without the tables of each fit."""
+    return found._summarised(None)  # noqa: SLF001
 
 
 def report(
@@ -304,7 +381,8 @@ def report(
         warn_of_unused_columns(data, rows)
     dropped = [dropped_note(rows)] if rows.dropped else []
     # Most dropped rows have a warning of their own, which names the remedy.
-    warn_of(doubts if any(x.startswith("Dropped") for x in doubts) else dropped + doubts)
+    for doubt in doubts if rows.warned_of_drops else dropped + doubts:
+        warn(doubt)
 
     parts, name = group_positions(rows), rows.names.get("groups")
     tasks = ((part, ages, alpha) for part in parts.values())

@@ -17,12 +17,12 @@ from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import listed
 from relmodels.counts._likelihood import PoissonLikelihood
-from relmodels.counts._poisson import check_prior
+from relmodels.counts._models import check_prior
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._targets import RowTargets
-from relmodels.lifetime._model import lifetime_class
-from relmodels.lifetime._recipe import Recipe
+from relmodels.lifetime._model import specification_of
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator
 from relmodels.lifetime.estimators._listing import ESTIMATORS, estimator_for
 from relmodels.nonparametric._ranks import EMPIRICAL, NEED_COMPLETE, empirical_curve
@@ -77,24 +77,24 @@ class Truth:
 
 
 def _parametric(
-    recipe: Recipe,
+    spec: Specification,
     estimator: LifetimeEstimator,
     scored: bool,
     options: dict[str, Any],
     data: Lifetimes,
     at: Array,
 ) -> Outcome:
-    params = estimator.estimate(recipe, data, **options)
-    curves = np.exp(estimator.curve(recipe, data).log_survival(at, *params.T[:, :, None]))
-    natural = recipe.family.natural(*params.T) if scored else {}
+    params = estimator.estimate(spec, data, **options)
+    curves = np.exp(estimator.curve(spec, data).log_survival(at, *params.T[:, :, None]))
+    natural = spec.family.natural(*params.T) if scored else {}
     return curves + 0 * params[:, :1], {name: x for name, x in natural.items() if np.ndim(x)}
 
 
 def _shrunk(
-    recipe: Recipe, prior: Any, weight: float | None, data: Lifetimes, at: Array
+    spec: Specification, prior: Any, weight: float | None, data: Lifetimes, at: Array
 ) -> Outcome:
-    likelihood = recipe.likelihood(data)
-    peak, samples = likelihood.climb_all(), np.repeat(np.arange(len(at)), at.shape[1])
+    likelihood = spec.likelihood(data)
+    peak, samples = likelihood.maximise_all(), np.repeat(np.arange(len(at)), at.shape[1])
     peak.theta[~peak.converged] = np.nan
     targets = RowTargets.of(likelihood, likelihood.quantities()["reliability"], samples, at.ravel())
     found = Maximum(likelihood, peak).estimates(targets)
@@ -186,18 +186,18 @@ def _lifetime_contender(
         raise ValueError(f"{name!r} needs complete data. Leave it out, or the censoring.")
     if name in EMPIRICAL:
         return partial(_empirical, name)
-    model = lifetime_class(options.pop("model", "Weibull3" if name == "mps" else truth.model))
-    recipe = model.__recipe__(options.pop("shape", None))
-    if name == "shrink" and recipe.engine.takes_stacks:
+    model = options.pop("model", "Weibull3" if name == "mps" else truth.model)
+    spec = specification_of(model, options.pop("shape", None))
+    if name == "shrink" and spec.likelihood_type.takes_stacks:
         prior, weight = options.pop("prior", None), options.pop("weight", None)
         check_weight(weight)
         if not (hasattr(prior, "sf") or hasattr(prior, "reliability")):
             raise ValueError('"shrink" needs a prior: earlier results or a frozen distribution.')
-        return partial(_shrunk, recipe, prior, weight)
-    estimator = estimator_for(recipe, name)
+        return partial(_shrunk, spec, prior, weight)
+    estimator = estimator_for(spec, name)
     own = {key: options.pop(key) for key in estimator.options if key in options}
     check_choice("ranks", own.get("ranks", "bernard"), ("bernard", "exact"))
-    return partial(_parametric, recipe, estimator, truth.shares_parameters_with(recipe.name), own)
+    return partial(_parametric, spec, estimator, truth.shares_parameters_with(spec.name), own)
 
 
 def contenders(estimators: Any, truth: Truth, censored: bool) -> dict[str, Contender]:

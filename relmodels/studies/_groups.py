@@ -24,9 +24,9 @@ from relmodels.data._sifting import read_with_gaps, sift_lifetimes
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._limits import Level, Side, open_ends
 from relmodels.inference._targets import RowTargets
-from relmodels.lifetime._model import lifetime_class
+from relmodels.lifetime._model import specification_of
 from relmodels.lifetime._problem import LifetimeProblem
-from relmodels.lifetime._recipe import Recipe
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.models._location_scale import Weibull
 from relmodels.studies._parallel import run_tasks
 
@@ -37,14 +37,14 @@ _CHUNK = 2**17  # rows in a stack
 class _Request:
     """What to report for every group."""
 
-    recipe: Recipe
+    spec: Specification
     curves: dict[str, tuple[str, float]]  # by column: the quantity and where
     level: Level
     method: str
 
     @property
     def columns(self) -> list[str]:
-        natural = [name + part for name in self.recipe.family.names for part in ("", "_se")]
+        natural = [name + part for name in self.spec.family.names for part in ("", "_se")]
         return natural + [name + part for name in self.curves for part in ("", "_lower", "_upper")]
 
 
@@ -55,15 +55,15 @@ def _method_names(methods: Any) -> str:
 @quietly
 def _fit_stack(request: _Request, data: Lifetimes) -> tuple[Array, Array]:
     """The numbers and the method for groups padded to one length; NaN where there is no fit."""
-    likelihood = request.recipe.likelihood(data)
-    maximum, quantities = Maximum(likelihood, likelihood.climb_all()), likelihood.quantities()
-    samples = np.flatnonzero(maximum.peak.converged)
+    likelihood = request.spec.likelihood(data)
+    maximum, quantities = Maximum(likelihood, likelihood.maximise_all()), likelihood.quantities()
+    samples = np.flatnonzero(maximum.optimum.converged)
     numbers = np.full((len(data.time), len(request.columns)), np.nan)
     methods = np.full(len(data.time), None, dtype=object)
     if not samples.size:
         return numbers, methods
     columns, used = [], []
-    for name in request.recipe.family.names:
+    for name in request.spec.family.names:
         natural = maximum.estimates(RowTargets.of(likelihood, quantities[name], samples, 0))
         columns += [natural.value, natural.se]
     for name, at in request.curves.values():
@@ -87,10 +87,10 @@ def _fit_alone(
     level = request.level
     try:
         fit = LifetimeProblem(
-            request.recipe, read_rows(exog=None, missing="none", **columns), *how
+            request.spec, read_rows(exog=None, missing="none", **columns), *how
         ).fit()
         natural = [
-            tabulate_bounds(fit, x, None, None, level, "wald") for x in request.recipe.family.names
+            tabulate_bounds(fit, x, None, None, level, "wald") for x in request.spec.family.names
         ]
         curves = [
             tabulate_bounds(fit, *x, None, level, request.method) for x in request.curves.values()
@@ -195,8 +195,8 @@ def fit_groups(
     ages = {
         f"reliability_{age:.15g}": ("reliability", age) for age in query_points("at", at).ravel()
     }
-    recipe = lifetime_class(model).__recipe__(shape)
-    request = _Request(recipe, {"b10": ("quantile", 0.1), **ages}, Level(alpha, side), method)
+    spec = specification_of(model, shape)
+    request = _Request(spec, {"b10": ("quantile", 0.1), **ages}, Level(alpha, side), method)
     data, keys = as_frame(data), by if isinstance(by, list) else [by]
     if not len(data):
         raise DataError("data has no rows.")
@@ -222,7 +222,7 @@ def fit_groups(
     starts = np.cumsum(sizes) - sizes
     numbers = np.full((len(sizes), len(request.columns)), np.nan)
     methods, problems = np.full((2, len(sizes)), None, dtype=object)
-    if recipe.engine.takes_stacks:
+    if spec.likelihood_type.takes_stacks:
         stacks = list(_stacks(lifetimes, codes, order, np.bincount(codes, unsound) == 0))
         fitted = run_tasks(
             _fit_stack, ((request, stack) for _, stack in stacks), len(stacks), n_jobs

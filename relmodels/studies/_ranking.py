@@ -1,7 +1,8 @@
 """Fit several life distributions to one sample, and rank them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,31 +13,102 @@ from relmodels.base._docstrings import expand, explained
 from relmodels.base._model import Missing
 from relmodels.base._summary import ShowsSummary, Summary
 from relmodels.common._arguments import check_choice
-from relmodels.common._errors import NoEstimateError
+from relmodels.common._arrays import Array
+from relmodels.common._errors import NoEstimateError, NoRanking, doubts_noted
 from relmodels.common._saving import Saved
-from relmodels.common._text import counted, show
+from relmodels.common._text import counted, first_sentence, show
 from relmodels.data._rounding import Rounded
 from relmodels.data._rows import read_rows
+from relmodels.distributions._location_scale import LocationScale
 from relmodels.graphics._chart import Chart
 from relmodels.inference._limits import Level, Side
-from relmodels.lifetime._fit import LifetimeFit
+from relmodels.lifetime._details import FitDetails
 from relmodels.lifetime._model import lifetime_class
 from relmodels.lifetime._results import LifetimeResults
-from relmodels.lifetime.diagnostics._coarse_grid import coarse_grid, rounding_advice
+from relmodels.lifetime.diagnostics._coarse_grid import rounding_advice
 from relmodels.lifetime.models._biweibull import BiWeibull
-from relmodels.lifetime.models._gamma import Gamma
+from relmodels.lifetime.models._custom import Gamma
 from relmodels.lifetime.models._location_scale import Exponential, LogLogistic, LogNormal, Weibull
 from relmodels.lifetime.models._weibull3 import Weibull3
-from relmodels.studies._envelope import aicc, widest_bounds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# Differences of AICc. The first is the least that gave every design of a simulation its level.
+_PLAUSIBLE, _WINS_CLEARLY, _RULED_OUT = 4.0, 2.0, 10.0
 USUAL_MODELS = (Exponential, Weibull, LogNormal, LogLogistic, Gamma, Weibull3, BiWeibull)
 CLOSE = 2.0  # in AICc: Burnham and Anderson's rule of thumb for "substantial support"
 _COLUMNS = ["model", "parameters", "llf", "aicc", "bic", "delta", "weight", "b10", "problem"]
 _SHARED = ("reliability", "cdf", "quantile", "mttf", "hazard")
+
+
+def aicc(fit: LifetimeResults) -> float:
+    """NaN where there are too few units for the correction."""
+    size, units = len(fit.params), fit.nobs
+    return 2 * size * units / (units - size - 1) - 2 * fit.llf if units > size + 1 else np.nan
+
+
+def within_reach(scores: Array, is_usual: Array) -> Array:
+    """Which models count, from their AICc: a row for each model, and a column for each sample.
+
+    They are the ``is_usual`` ones near the best of them, and any clear winner, unless that rules
+    the others out.
+    """
+    scores = np.where(np.isnan(scores), np.inf, scores)
+    best = scores[is_usual].min(axis=0)
+    reach = np.where(is_usual, _PLAUSIBLE, -_WINS_CLEARLY)[:, None]
+    return (scores <= best + reach) & (scores <= scores.min(axis=0) + _RULED_OUT)
+
+
+def plausible_models(fits: Mapping[str, LifetimeResults]) -> list[str]:
+    """The usual models are the location-scale families, or if there are none of those, all.
+
+    A model that is a special case of another, as the exponential is, needs no bound of its own:
+    it wins by chance where the data is thin, and its bounds then claim to know the shape.
+    """
+    families = {name: FitDetails(fit).family for name, fit in fits.items()}
+    general = {
+        name: fits[name]
+        for name, own in families.items()
+        if own.has_free_shape
+        or not any(x is not own and x.includes(own) for x in families.values())
+    }
+    is_usual = np.array([isinstance(families[name], LocationScale) for name in general])
+    is_usual |= ~is_usual.any()
+    scores = np.array([aicc(fit) for fit in general.values()])
+    if np.isnan(scores[is_usual]).any():
+        scores = np.array([2 * len(fit.params) - 2 * fit.llf for fit in general.values()])
+    return list(compress(general, within_reach(scores[:, None], is_usual)[:, 0]))
+
+
+def widest_bounds(
+    fits: Mapping[str, LifetimeResults],
+    best: str,
+    which: str,
+    at: Any,
+    level: Level,
+    method: Any,
+    age: Any,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The bounds about the ``best`` model's estimate, and the model that set each one."""
+    names = plausible_models(fits)
+    asked: dict[str, Any] = {"age": age, "alpha": level.alpha, "side": level.side}
+    tables = {x: fits[x].bounds(which, at, **asked, method=method) for x in names}
+    own = tables.get(best)
+    table = fits[best].bounds(which, at, **asked, method="wald") if own is None else own.copy()
+    setters, labels, rows = {}, {}, np.arange(len(table))
+    methods = np.array([each["method"] for each in tables.values()], dtype=object)
+    for end, pick in (("lower", np.argmin), ("upper", np.argmax)):
+        limits = np.array([each[end] for each in tables.values()])
+        places = pick(limits, axis=0)
+        table[end], setters[end] = limits[places, rows], np.array(names, dtype=object)[places]
+        if level.side in ("both", end):
+            labels[end] = methods[places, rows] + " (" + setters[end] + ")"
+    table["method"] = [
+        ", ".join(dict.fromkeys(pair)) for pair in zip(*labels.values(), strict=True)
+    ]
+    return table, pd.DataFrame(setters, table.index)
 
 
 @explained
@@ -116,14 +188,14 @@ class ModelComparison(Saved, ShowsSummary):
         -------
         {summary}
         """
-        fit = self.best.__fit__
-        problem, step = fit.problem, coarse_grid(fit)
+        best = FitDetails(self.best)
+        step = best.coarse_grid()
         notes = [verdict(self), *([] if step is None else [rounding_advice(step)])]
         notes += [
             f"{name}: {why}" for name, why in self.table[["model", "problem"]].dropna().to_numpy()
         ]
-        facts = [("Response", problem.rows.response), ("Units", problem.nobs)]
-        facts += [("Failures", int(problem.data.failures)), ("Rows dropped", problem.rows.dropped)]
+        facts = [("Response", best.rows.response), ("Units", self.best.nobs)]
+        facts += [("Failures", int(best.data.failures)), ("Rows dropped", best.rows.dropped)]
         return Summary(
             "Life distributions compared", facts, [("By AICc", shown_table(self))], notes
         )
@@ -146,7 +218,7 @@ class ModelComparison(Saved, ShowsSummary):
         ]
         chart.ranking(list(table["model"]), table["weight"].fillna(0), notes)
         return chart.finish(
-            f"Models for {self.best.__fit__.problem.rows.response}", "Akaike weight", ""
+            f"Models for {FitDetails(self.best).rows.response}", "Akaike weight", ""
         )
 
 
@@ -155,8 +227,9 @@ def chosen_bounds(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table of ``ranking.bounds``, and the model that set each ``lower`` and ``upper``."""
     check_choice("which, across models,", which, _SHARED)
-    fits: dict[str, LifetimeFit] = {name: each.__fit__ for name, each in ranking.results.items()}
-    return widest_bounds(fits, ranking.table["model"].iloc[0], which, at, level, method, age)
+    return widest_bounds(
+        ranking.results, ranking.table["model"].iloc[0], which, at, level, method, age
+    )
 
 
 def verdict(ranking: ModelComparison) -> str:
@@ -218,6 +291,11 @@ def compare_models(
     ModelComparison
         With ``table``, ``best``, ``results``, ``bounds``, ``summary()`` and ``plot()``.
 
+    Notes
+    -----
+    For k parameters and n units, ``AICc = 2 k n/(n - k - 1) - 2 llf``. The rule for which models
+    are plausible, and the bounds across them, are our own.
+
     Examples
     --------
     >>> import relmodels as rm
@@ -243,13 +321,14 @@ def compare_models(
         record = {"model": name, "parameters": size, "problem": None}
         records.append(record)
         try:
-            results[name] = found = model.__results__(model.__problem__.fit())
+            with doubts_noted([]):  # a summary of the fit still has them
+                results[name] = found = model.fit()
         except NoEstimateError as error:
             record["problem"] = str(error)
             continue
         record |= {
             "llf": found.llf,
-            "aicc": aicc(found.__fit__),
+            "aicc": aicc(found),
             "bic": found.bic,
             "b10": found.quantile(0.1),
         }
@@ -259,7 +338,11 @@ def compare_models(
         "aicc", kind="stable", ignore_index=True
     )
     if table["aicc"].isna().all():
-        raise NoEstimateError(f"No model can be ranked. {table['problem'].iloc[0]}")
+        refusal = NoRanking(f"No model can be ranked. {table['problem'].iloc[0]}")
+        too_few = f"AICc cannot rank any model on {counted(model.nobs, 'unit')}"
+        is_fitted = table["model"].iloc[0] in results
+        refusal.reason = too_few if is_fitted else first_sentence(table["problem"].iloc[0])
+        raise refusal
     table["delta"] = table["aicc"] - table["aicc"].min()
     table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
     return ModelComparison(table, results)

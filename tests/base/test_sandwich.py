@@ -41,3 +41,12 @@ def test_statsmodels_own_sandwich_allows_for_counts(fleet, model, response):
     expected = cov_white_simple(repeated.fit(), use_correction=False)
     assert_allclose(counted.fit(cov_type="HC0").cov_params(), expected, rtol=1e-6)
     assert_allclose(cov_white_simple(counted.fit(), use_correction=False), expected, rtol=1e-6)
+
+
+def test_one_sandwich_among_several_fits_is_kept(fleet):
+    fits = rm.Weibull(fleet.t[:30]).fit(cov_type="HC0"), rm.Weibull(fleet.t[30:]).fit()
+    found = rm.bounds(lambda a, b: a.dist_params()["shape"] / b.dist_params()["shape"], *fits)
+    # The delta method by hand: the two log shapes are independent.
+    se = found.estimate * np.hypot(*(fit.bse.iloc[-1] for fit in fits))
+    assert list(found.method) == ["wald"]
+    assert_allclose(found.se, se, rtol=1e-5)

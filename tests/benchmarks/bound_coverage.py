@@ -84,19 +84,19 @@ DESIGNS = {
 @np.errstate(all="ignore")
 def solve(model, design, count, seed=0):
     """The samples, and for each quantity its true value and its limits by each method."""
-    truth, recipe = TRUTHS[model], model.__recipe__()
+    truth, spec = TRUTHS[model], model._specify()
     basis = Basis(COVARIATES, "abcd") if DESIGNS[design] is with_covariates else Basis()
     data = DESIGNS[design](truth, int(count * 1.2) + 5, np.random.default_rng(seed))
-    fits = recipe.likelihood(data, [basis]).climb_all().converged
+    fits = spec.likelihood(data, [basis]).maximise_all().converged
     data = data[np.flatnonzero(fits & (data.failures > basis.size))[:count]]
-    likelihood = recipe.likelihood(data, [basis])
-    maximum, level = Maximum(likelihood, likelihood.climb_all()), Level(0.1)
+    likelihood = spec.likelihood(data, [basis])
+    maximum, level = Maximum(likelihood, likelihood.maximise_all()), Level(0.1)
     row = np.r_[basis.transform(np.eye(basis.size)[:1])[0], 1]
     wanted = {
         "B10": ("quantile", 0.1, truth.ppf(0.1)),
         "median": ("quantile", 0.5, truth.median()),
         "reliability": ("reliability", truth.ppf(0.2), 0.8),
-        "shape": (recipe.family.shape_name, 0.0, truth.args[0]),
+        "shape": (spec.family.shape_name, 0.0, truth.args[0]),
     }
     limits = {}
     for label, (name, at, value) in wanted.items():

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from relmodels.counts._count import Count
+from relmodels.counts._forecast import Predictive
 from relmodels.counts._likelihood import PoissonLikelihood
-from relmodels.counts._outlook import Outlook
 from relmodels.counts._overdispersed import NegativeBinomialLikelihood
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._limits import Level
@@ -105,7 +105,7 @@ class Stack:
         kind = PoissonLikelihood if design.alpha is None else NegativeBinomialLikelihood
         log_exposure = None if design.exposure is None else np.log(design.exposure)
         self.likelihood = kind(counts, log_exposure, None, self.basis)
-        self.maximum = Maximum(self.likelihood, self.likelihood.climb_all())
+        self.maximum = Maximum(self.likelihood, self.likelihood.maximise_all())
 
     @classmethod
     def drawn(cls, design, count, rng):
@@ -113,7 +113,7 @@ class Stack:
         means = exposure * np.exp(design.exog @ design.coefficients)
         stack = cls(design, design.draw(np.tile(means, (int(1.2 * count) + 5, 1)), rng))
         # One Poisson rate has bounds even with no failures.
-        counts = stack.counts[stack.maximum.peak.is_strict() | stack.is_one_rate][:count]
+        counts = stack.counts[stack.maximum.optimum.is_strict() | stack.is_one_rate][:count]
         assert len(counts) == count
         return cls(design, counts)
 
@@ -146,14 +146,14 @@ class Stack:
 
     def outlook(self):
         if self.is_one_rate:
-            return Outlook.of_one_rate(self.likelihood.failures, self.likelihood.exposure)
-        return Outlook.of(self.maximum, self.samples, self.rows(self.design.row))
+            return Predictive.of_one_rate(self.likelihood.failures, self.likelihood.exposure)
+        return Predictive.of(self.maximum, self.samples, self.rows(self.design.row))
 
     @np.errstate(all="ignore")
     def plug_in(self, t):
         if self.is_one_rate:
             return Count(t * self.likelihood.failures / self.likelihood.exposure)
-        theta, size = self.maximum.peak.theta, self.basis.size
+        theta, size = self.maximum.optimum.theta, self.basis.size
         log_rate = (self.rows(self.design.row) * theta)[:, :size].sum(axis=1)
         return Count.within(t, log_rate, self.likelihood.alpha(theta[:, -1], self.samples))
 

@@ -17,13 +17,13 @@ import relmodels as rm
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._series import Series
 from relmodels.inference._bounds import Maximum
-from relmodels.inference._joint import JointLikelihood, join_peaks
+from relmodels.inference._joint import JointLikelihood, join_optima
 from relmodels.inference._limits import Level
 from relmodels.inference._parameters import Design
 from relmodels.inference._targets import Quantity, RowTargets, linked_value
 from relmodels.lifetime._quantities import life_quantities
 from relmodels.numerics._basis import Basis
-from relmodels.studies._envelope import within_reach
+from relmodels.studies._ranking import within_reach
 
 LEVEL = Level(0.1)  # one-sided 95% on each side
 WEIBULL = stats.weibull_min(2, scale=100)
@@ -66,17 +66,17 @@ def counted(life, stop):
 
 def fitted(model, data, bases=(), least=2):
     """The samples that have an estimate, and their maximum."""
-    recipe = model.__recipe__()
+    spec = model._specify()
     kept = np.flatnonzero(
-        recipe.likelihood(data, bases).climb_all().converged & (data.failures >= least)
+        spec.likelihood(data, bases).maximise_all().converged & (data.failures >= least)
     )
-    likelihood = recipe.likelihood(data[kept], bases)
-    return kept, Maximum(likelihood, likelihood.climb_all())
+    likelihood = spec.likelihood(data[kept], bases)
+    return kept, Maximum(likelihood, likelihood.maximise_all())
 
 
 def limits(maximum, quantity, at=0.0, design=None, samples=None):
     likelihood = maximum.likelihood
-    samples = np.arange(len(maximum.peak.value)) if samples is None else samples
+    samples = np.arange(len(maximum.optimum.value)) if samples is None else samples
     rows = 1.0 if design is None else likelihood.on_bases(design)
     return maximum.bounds(RowTargets.of(likelihood, quantity, samples, at, rows), LEVEL).limits
 
@@ -91,10 +91,10 @@ def joined(first, second):
     kept = np.intersect1d(fitted(rm.Weibull, first)[0], fitted(rm.Weibull, second)[0])
     parts = [fitted(rm.Weibull, data[kept])[1] for data in (first, second)]
     joint = JointLikelihood([part.likelihood for part in parts])
-    return Maximum(joint, join_peaks(joint, [part.peak for part in parts]))
+    return Maximum(joint, join_optima(joint, [part.optimum for part in parts]))
 
 
-FAMILY = rm.Weibull.__recipe__().family
+FAMILY = rm.Weibull._specify().family
 SERIES = life_quantities(Series({1: FAMILY, 2: FAMILY}))
 B10_RATIO = Quantity(lambda p, *x: np.log(FAMILY.quantile(p, *x[:2]) / FAMILY.quantile(p, *x[2:])))
 
@@ -242,9 +242,10 @@ def ranking_bound(data):
     """The lower bound on B10, as ``ranking.bounds`` gives it for the five regular models."""
     data = data[np.flatnonzero(data.failures >= 2)]
     maxima = [
-        Maximum(x, x.climb_all()) for x in (model.__recipe__().likelihood(data) for model in RANKED)
+        Maximum(x, x.maximise_all())
+        for x in (model._specify().likelihood(data) for model in RANKED)
     ]
-    scores = np.array([np.where(x.peak.converged, -2 * x.peak.value, np.nan) for x in maxima])
+    scores = np.array([np.where(x.optimum.converged, -2 * x.optimum.value, np.nan) for x in maxima])
     chosen = within_reach(scores, np.array([model is not rm.Gamma for model in RANKED]))
     lower = np.full(scores.shape, np.inf)
     for maximum, row, wanted in zip(maxima, lower, chosen, strict=True):

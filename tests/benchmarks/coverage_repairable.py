@@ -133,7 +133,8 @@ class Stack:
         likelihood, rows = self.likelihood, np.ones(self.likelihood.size)
         if self.exog is not None:
             rows[:2] = likelihood.basis.transform(np.eye(1, 2, int(which == "x")))[0]
-        quantity = linked_value(0) if which == "x" else quantities(likelihood, age)[which]
+        own = quantities(likelihood.form, likelihood.span, likelihood.passes_zero, age)
+        quantity = linked_value(0) if which == "x" else own[which]
         targets = RowTargets.of(likelihood, quantity, self.fitted, at, rows)
         return self.maximum.bounds(targets, LEVEL)
 

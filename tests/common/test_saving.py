@@ -22,7 +22,7 @@ from reference import DATA
 from saved_objects import build, build_beyond_format_1, build_beyond_format_2, figure
 
 import relmodels as rm
-from relmodels.common._plain_values import decode, encode
+from relmodels.common._saving import decode, encode
 
 ZONED = pd.date_range("2020-10-25", periods=4, freq="h", tz="Europe/London")
 
@@ -65,7 +65,7 @@ def test_a_saved_formula_names_no_library(fleet):
         "_codecs",
         "__builtin__",
     }
-    assert_allclose(rm.load(io.BytesIO(content)).__problem__.rows.new_exog(frame)[0], model.exog)
+    assert_allclose(rm.load(io.BytesIO(content))._problem.rows.new_exog(frame)[0], model.exog)
 
 
 def test_a_file_that_names_pytz_opens_without_it(monkeypatch):

@@ -139,9 +139,7 @@ def test_other_libraries_tables_are_read_as_pandas(fleet, library):
     assert_allclose(ours.mttf(make(new)), expected.mttf(new))
     # Such a column has no index, so it goes by position whatever the other columns' labels.
     times = fleet.t.set_axis(fleet.index[::-1])
-    assert_array_equal(
-        rm.Weibull(times, status=table["failed"]).__problem__.data.exact, fleet.failed
-    )
+    assert_array_equal(rm.Weibull(times, status=table["failed"])._problem.data.exact, fleet.failed)
     arrays = rm.Weibull(table["t"], make({"const": [1] * 60, "x": list(fleet.x)})).fit()
     assert_allclose(arrays.mttf(make({"x": [2], "const": [1]})), arrays.mttf([1, 2]))
     with pytest.raises(rm.DataError, match="lazy"):

@@ -99,7 +99,7 @@ def their_info(model):
 
 
 def design(model, new):
-    return model.__problem__.rows.new_exog(new)[0]
+    return model._problem.rows.new_exog(new)[0]
 
 
 @pytest.mark.parametrize("terms", TERMS + OF_ALL_ROWS)
@@ -118,7 +118,7 @@ def test_rows_columns_and_values_are_those_of_statsmodels(terms):
             continue
         used = frame if subset is None else frame.loc[subset]
         # New rows, alone or reversed, get what they had in the fit; so does a saved copy's.
-        kept = used if ours.__problem__.rows.kept is None else used[ours.__problem__.rows.kept]
+        kept = used if ours._problem.rows.kept is None else used[ours._problem.rows.kept]
         loaded = pickle.loads(pickle.dumps(ours))
         for model, rows in [(ours, slice(3, 4)), (loaded, slice(None, None, -2))]:
             assert_allclose(design(model, kept.iloc[rows]), ours.exog[rows], atol=1e-12)
@@ -128,7 +128,7 @@ def test_rows_columns_and_values_are_those_of_statsmodels(terms):
             assert ours.exog_names == [x.replace("np.str_", "") for x in theirs.exog_names]
             assert_array_equal(ours.endog, theirs.endog)
             assert_allclose(ours.exog, theirs.exog, atol=1e-12)
-            assert ours.__problem__.rows.dropped == len(used) - len(theirs.endog)
+            assert ours._problem.rows.dropped == len(used) - len(theirs.endog)
     assert compared
 
 
@@ -277,7 +277,7 @@ def test_per_row_values_may_be_those_of_the_data_or_of_the_subset():
     expected = frame.z[labels].to_numpy()
     for exposure in ("z", frame.z, frame.z.to_numpy(), expected, frame.z[labels]):
         model = rm.Poisson.from_formula("y ~ x", frame, labels, exposure=exposure)
-        assert_array_equal(model.__problem__.rows.columns["exposure"], expected)
+        assert_array_equal(model._problem.rows.columns["exposure"], expected)
     with pytest.warns(rm.DataWarning, match="order of data"):
         rm.Poisson.from_formula("y ~ x", frame, frame.index[::-1], exposure=frame.z.to_numpy())
     for subset in ([99], [True, False], frame.x > 9):

@@ -21,7 +21,7 @@ def test_a_status_passed_as_a_covariate_warns_once(fans):
         with pytest.warns(rm.DataWarning, match="status=") as caught:
             model = build()
         assert [each.filename for each in caught] == [__file__]
-        screen_lifetimes(model.__problem__.rows)
+        screen_lifetimes(model._problem.rows)
         pickle.loads(pickle.dumps(model))
     rm.Weibull(fans.hours, fans.failed, status=np.ones(len(fans)))
     rm.Weibull.from_formula("hours ~ coated", fans.rename(columns={"failed": "coated"}))

@@ -307,7 +307,7 @@ def test_default_bounds_hold_their_level(model, design):
 def test_the_bootstrap_keeps_the_censoring_scheme(design):
     data = study.DESIGNS[design](study.TRUTHS[rm.Weibull], 1, np.random.default_rng(0))[0]
     fit = rm.Weibull(data.time, upper=data.failed_by, entry=data.entry).fit()
-    problem = fit.model.__problem__
+    problem = fit.model._problem
     stack = next(
         problem.simulator().samples(problem.family, fit.params, 300, np.random.default_rng(0))
     )

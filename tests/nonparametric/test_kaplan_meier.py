@@ -14,7 +14,7 @@ import relmodels as rm
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.nonparametric._incidence import aalen_johansen
 from relmodels.nonparametric._product_limit import ProductLimit
-from relmodels.nonparametric._ties import merge_near_ties
+from relmodels.nonparametric._sample import merge_near_ties
 
 # Kaplan-Meier
 

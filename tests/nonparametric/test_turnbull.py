@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 
 import relmodels as rm
 from relmodels.data._lifetimes import Lifetimes
-from relmodels.nonparametric._turnbull import turnbull_estimate
+from relmodels.nonparametric._turnbull_estimate import turnbull_estimate
 
 INF = np.inf
 

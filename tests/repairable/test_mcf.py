@@ -110,3 +110,32 @@ def test_the_mean_functions_bounds_hold_for_a_few_systems_that_differ():
     _, row = study.mean_curve_row(np.random.default_rng(3), 300, 4, 10, 1, False)
     assert min(row["At age 1"]) > 0.935
     assert max(row["At age 1"]) < 0.995
+
+
+@pytest.mark.parametrize("age", [45, 110])
+def test_the_default_limits_are_those_of_a_plain_negative_binomial_count(age):
+    """The formulas in the docstrings of MeanCurve, a failure at a time."""
+    ends = np.array([60.0, 90, 120, 120, 120])
+    histories = [[20, 30, 41, 50, 55], [70], [10, 15, 33, 62, 80, 95, 99, 104, 115], [], [88]]
+    ages = np.concatenate(histories)
+    weights = np.array([1 / (ends >= t).sum() for t in ages])
+    mean, variance = weights[ages <= age].sum(), (weights[ages <= age] ** 2).sum()
+    each_hour = np.array([1 / (ends > t).sum() for t in range(age)])
+    one_more = (each_hour**2).sum() / each_hour.sum()
+    expected = np.array([weights[ages <= end].sum() for end in ends])
+    df = expected.sum() ** 2 / (expected @ expected) - 1
+    spread = ((np.array([len(x) for x in histories]) - expected) ** 2).sum() * (df + 1) / df
+    raised = spread * (stats.t.ppf(0.05, df) / stats.norm.ppf(0.05)) ** 2 * (1 + 2 / (df + 1))
+    seen, feared = (np.array([spread, raised]) - expected.sum()) / (expected @ expected)
+    frailty = min(feared, seen + 1.5)
+
+    rows = [(t, i, 1) for i, own in enumerate(histories) for t in own]
+    t, system, status = np.array(rows + [(end, i, 0) for i, end in enumerate(ends)]).T
+    mcf = rm.MeanCumulativeFunction(t, system=system, status=status)
+    found, plain = (mcf.bounds(age, alpha=0.1, method=x).iloc[0] for x in ("auto", "poisson"))
+    for side, level, added in ("lower", 0.05, 0), ("upper", 0.95, one_more):
+        weight = (variance + added**2) / (mean + added)
+        count = (mean + added) / weight
+        size = 1 / max(frailty * weight, (found.se**2 * 5 / 4 - variance) / mean**2)
+        assert_allclose(plain[side], weight * stats.gamma.ppf(level, count))
+        assert_allclose(found[side], weight * count * stats.f.ppf(level, 2 * count, 2 * size))

@@ -17,7 +17,7 @@ WATCH = {"system": "unit", "status": "failed", "entry": "since"}
 
 
 def limits(table):
-    return table[["lower", "upper"]].to_numpy().ravel()
+    return table[["lower", "upper"]].to_numpy(float).squeeze()
 
 
 @pytest.mark.parametrize(("end", "total", "upper_df"), [("last", 74, 14), (80, 80, 16)])
@@ -47,10 +47,6 @@ def test_a_power_laws_corrected_bounds_on_its_shape_are_near_the_exact_ones():
     fit = rm.PowerLawProcess(ages, end=80).fit()
     assert_allclose(limits(fit.bounds("shape", method="rstar")), exact, rtol=0.01)
     assert fit.bounds("mtbf", 80).method.iloc[0] == "rstar"
-
-
-def limits(table):
-    return table[["lower", "upper"]].to_numpy(float).squeeze()
 
 
 @pytest.fixture

@@ -4,19 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from relmodels.base._docstrings import explained
-from relmodels.base._estimator import CovKeywords, CovType, Optimiser
-from relmodels.base._fit import Fit
-from relmodels.base._model import Missing, Model, build
+from relmodels.base._model import Missing, Model
+from relmodels.base._records import CovKeywords, CovType, Fit, Optimiser
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import listed
-from relmodels.data._formula import Formula
+from relmodels.data._formula import build
 from relmodels.data._frames import as_objects
 from relmodels.data._labels import screen_labels
 from relmodels.data._rows import Rows, read_rows
 from relmodels.data._screening import warn_of_survivors_as_causes
 from relmodels.distributions._limited import Limited
 from relmodels.lifetime._model import LifetimeModel, lifetime_class
-from relmodels.lifetime.causes._problem import CausesProblem, causes_in
+from relmodels.lifetime.causes._problem import CausesFit, CausesProblem, causes_in
 from relmodels.lifetime.causes._results import CompetingRisksResults
 from relmodels.lifetime.models._location_scale import Weibull
 from relmodels.numerics._newton import MAXITER
@@ -64,6 +63,18 @@ class CompetingRisks(Model):
     **refused
         Inspections and rounded times are refused, with the reason.
 
+    Notes
+    -----
+    The unit's reliability is the product of each cause's own. So is the likelihood, with a failure
+    from one cause counted as still running for the others. The incidence of cause j is the integral
+    of ``h_j(t) R(t)``, with ``h_j`` its hazard.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
+
+    Kalbfleisch and Prentice (2002), *The Statistical Analysis of Failure Time Data*, Wiley.
+
     Examples
     --------
     >>> import relmodels as rm
@@ -74,7 +85,7 @@ class CompetingRisks(Model):
     (168, 374)
     """
 
-    __problem__: CausesProblem
+    _problem: CausesProblem
 
     def __init__(
         self,
@@ -108,17 +119,17 @@ class CompetingRisks(Model):
                 "shape, Weibull(..., shape=...).weibayes() gives a lower bound on life."
             )
         self._families, self._removed = _families(model, causes), list(removed)
-        recipes = {cause: family.__recipe__() for cause, family in self._families.items()}
-        if any(isinstance(recipe.family, Limited) for recipe in recipes.values()):
+        specs = {cause: family._specify() for cause, family in self._families.items()}
+        if any(isinstance(spec.family, Limited) for spec in specs.values()):
             raise ValueError(
                 "A cause cannot be a LimitedFailure, since the unit's bounds would not hold. Fit "
                 "that cause alone, with the others as still running, and then use rm.bounds."
             )
-        super().__init__(CausesProblem(type(self).__name__, recipes, rows))
+        super().__init__(CausesProblem(type(self).__name__, specs, rows))
 
     def _state(self) -> dict[str, Any]:
-        families = {cause: x.__saved_name__() for cause, x in self._families.items()}
-        return {"endog": self.__problem__.rows, "model": families, "removed": self._removed}
+        families = {cause: x._saved_name() for cause, x in self._families.items()}
+        return {"endog": self._problem.rows, "model": families, "removed": self._removed}
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
@@ -126,10 +137,11 @@ class CompetingRisks(Model):
         cls._set_up(model, state["endog"], state["model"], state["removed"])
         return model
 
-    def __results__(self, fit: Fit) -> CompetingRisksResults:
+    def _results_of(self, fit: Fit) -> CompetingRisksResults:
         def without(causes: Sequence[Any]) -> Model:
             return self._from_state({**self._state(), "removed": [*self._removed, *causes]})
 
+        assert isinstance(fit, CausesFit)
         return CompetingRisksResults(self, fit, self._families, self._removed, without)
 
     @classmethod
@@ -146,7 +158,7 @@ class CompetingRisks(Model):
         entry: Any = None,
         freq_weights: Any = None,
         missing: Missing = "drop",
-        **refused: None,
+        **more: None,
     ) -> Self:
         """Build from a formula such as ``"hours ~ 1"`` or ``"hours ~ load"``.
 
@@ -160,16 +172,14 @@ class CompetingRisks(Model):
         entry, freq_weights : str or array_like, optional
             As for the constructor.
         {missing}
-        **refused
+        **more
             As for the constructor.
 
         Returns
         -------
         {model}
         """
-        per_row = {"cause": cause, "entry": entry, "freq_weights": freq_weights}
-        read = Formula(formula, data, subset, eval_env)
-        return build(cls, read, drop_cols, model=model, missing=missing, **per_row, **refused)
+        return build(**locals())
 
     def fit(
         self,
@@ -200,5 +210,5 @@ class CompetingRisks(Model):
         NoEstimateError
             If a cause has too few failures; it names the cause.
         """
-        settings = self.__problem__.settings("mle", cov_type, cov_kwds, use_t)
-        return self.__results__(self.__problem__.fit(settings, start_params, method, maxiter))
+        settings = self._problem.settings("mle", cov_type, cov_kwds, use_t)
+        return self._results_of(self._problem.fit(settings, start_params, method, maxiter))

@@ -8,10 +8,9 @@ from relmodels.common._arrays import Array
 from relmodels.common._text import label_text, show
 from relmodels.graphics._chart import Chart
 from relmodels.inference._parameters import Design
-from relmodels.lifetime._fit import LifetimeFit
+from relmodels.lifetime._problem import LifetimeFit
 from relmodels.lifetime.causes._problem import CausesProblem
-from relmodels.lifetime.diagnostics._plots import MARKERS, PLOTS, Paper, Plot, span
-from relmodels.lifetime.diagnostics._settings import band
+from relmodels.lifetime.diagnostics._plots import MARKERS, PLOTS, Paper, Plot, band
 from relmodels.nonparametric._incidence import aalen_johansen
 
 if TYPE_CHECKING:
@@ -61,7 +60,7 @@ def _probability(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure"
 def _incidence(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure":
     problem, chart = fit.problem, Chart(ax)
     assert isinstance(problem, CausesProblem)
-    (design, shares), last = _rows(problem, fit.params, exog), span(problem.data)[1]
+    (design, shares), last = _rows(problem, fit.params, exog), problem.data.span[1]
     ages, linked = (
         last * np.linspace(0, 1, 60) ** 2,
         [x[:, None] for x in design.linked(fit.params)],

@@ -8,28 +8,26 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from relmodels.base._estimator import FitSettings
-from relmodels.base._fit import Question
-from relmodels.base._problem import Problem
+from relmodels.base._records import FitSettings, Problem, Question
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError, NoEstimateError
-from relmodels.common._text import counted, listed
-from relmodels.data._kinds import Kind
+from relmodels.common._errors import DataError, NoEstimateError, NoEstimateForTerms
+from relmodels.common._text import counted, first_sentence, listed
+from relmodels.data._kinds import RIGHT_CENSORED, Kind
 from relmodels.data._rows import Rows
 from relmodels.distributions._series import Series
 from relmodels.inference._bounds import Maximum
-from relmodels.inference._joint import join_peaks
+from relmodels.inference._joint import JointLikelihood, join_optima
 from relmodels.inference._likelihood import Likelihood
 from relmodels.inference._limits import Bounds, Level
 from relmodels.inference._parameters import Design, spans
-from relmodels.lifetime._fit import LifetimeFit
-from relmodels.lifetime._problem import LifetimeProblem
-from relmodels.lifetime._recipe import Recipe
-from relmodels.lifetime.causes._likelihood import CausesLikelihood
+from relmodels.inference._targets import Quantity, RowTargets
+from relmodels.lifetime._problem import LifetimeFit, LifetimeProblem
+from relmodels.lifetime._quantities import limits_by_cdf
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator
 from relmodels.lifetime.estimators._simulator import Simulator
-from relmodels.lifetime.likelihoods._censored import LifeLikelihood
-from relmodels.numerics._newton import Peak
+from relmodels.lifetime.likelihoods._censored import CensoredLikelihood, LifeLikelihood
+from relmodels.numerics._newton import Optimum
 
 _UNIT_OVER_CAUSE: dict[str | int, int] = {
     "reliability": -1,
@@ -42,6 +40,40 @@ _WAYS_FORWARD = (
     "Pool it with another cause, give it a simpler family with model={cause: family, ...}, such as "
     "Exponential, or blank it to count those units as still running."
 )
+
+
+class CausesLikelihood(JointLikelihood, LifeLikelihood):
+    def __init__(self, family: Series, parts: Sequence[CensoredLikelihood]) -> None:
+        super().__init__(parts)
+        self.family, self.causes = family, parts
+
+    def unseen_failures(self, optimum: Optimum) -> Array:
+        pairs = zip(self.causes, self.optima(optimum), strict=True)
+        return np.sum([cause.unseen_failures(own) for cause, own in pairs], axis=0)
+
+    def root_at_edge(self, mle: Optimum) -> Array:
+        """The unit's lives fall to 0 as soon as those of any one cause do."""
+        pairs = zip(self.causes, self.optima(mle), strict=True)
+        return np.min([cause.root_at_edge(own) for cause, own in pairs], axis=0)
+
+    def _make_quantities(self) -> dict[str, Quantity]:
+        quantities = self._open_at_edge(super()._make_quantities(), "mttf")
+        if len({cause.family.is_positive for cause in self.causes}) > 1:
+            quantities["quantile"] = replace(quantities["quantile"], own_limits=self._across_zero)
+        return quantities
+
+    def _across_zero(
+        self, targets: RowTargets, maximum: Maximum, critical: Array, corrected: bool
+    ) -> Array:
+        """Beside a normal cause, the others begin at 0, where a quantile then has a kink."""
+        plain = replace(targets, at=0 * targets.at + 0.5)
+        unit = maximum.estimates(plain).psi_se
+        limits = targets.psi(maximum.optimum.theta[targets.samples])
+        todo, cdf = (targets.at > 0) & (targets.at < 1), self._quantities["cdf"]
+        limits[todo] = limits_by_cdf(
+            cdf, limits[todo], unit[todo], targets[todo], maximum, critical[todo], corrected
+        )
+        return limits
 
 
 def _label(cause: Any) -> Any:
@@ -77,16 +109,18 @@ class CausesProblem(LifetimeProblem):
     family: Series
     sort, predictions = "causes", ("mean", "median")
 
-    def __init__(self, name: str, recipes: Mapping[Any, Recipe], rows: Rows) -> None:
-        self.recipes, self.causes = dict(recipes), list(recipes)
+    def __init__(self, name: str, specs: Mapping[Any, Specification], rows: Rows) -> None:
+        self.specs, self.causes = dict(specs), list(specs)
         self.codes = pd.Index(self.causes, dtype=object).get_indexer(rows.columns["cause"])
-        family = Series({cause: recipe.family for cause, recipe in recipes.items()})
-        takes = {Kind.CAUSES}.union(*(recipe.takes for recipe in recipes.values()))
-        super().__init__(Recipe(name, family, takes=takes), with_status(rows, self.codes >= 0))
+        family = Series({cause: spec.family for cause, spec in specs.items()})
+        takes = RIGHT_CENSORED | {Kind.LATE_ENTRY, Kind.COVARIATES, Kind.CAUSES}
+        super().__init__(
+            Specification(name, family, takes=takes), with_status(rows, self.codes >= 0)
+        )
         self.rows = rows
         self.parts = [
-            LifetimeProblem(recipe, with_status(rows, self.codes == code))
-            for code, recipe in enumerate(recipes.values())
+            LifetimeProblem(spec, with_status(rows, self.codes == code))
+            for code, spec in enumerate(specs.values())
         ]
         for part in self.parts:
             part.bases = self.bases[:1]
@@ -96,7 +130,7 @@ class CausesProblem(LifetimeProblem):
         ]
 
     def with_rows(self, rows: Rows) -> Self:
-        return type(self)(self.name, self.recipes, rows)
+        return type(self)(self.name, self.specs, rows)
 
     @cached_property
     def kinds(self) -> Set[Kind]:
@@ -133,19 +167,19 @@ class CausesProblem(LifetimeProblem):
             except NoEstimateError as error:
                 raise _about(cause, error) from None
 
-    def maximise(self, likelihood: Likelihood, start: Array | None, maxiter: int) -> Peak:
+    def maximise(self, likelihood: Likelihood, start: Array | None, maxiter: int) -> Optimum:
         assert isinstance(likelihood, CausesLikelihood)
-        peaks = []
+        optima = []
         for cause, part, own, place in zip(
             self.causes, self.parts, likelihood.parts, self.places, strict=True
         ):
             try:
-                peaks.append(
+                optima.append(
                     part.maximise(own, None if start is None else start[:, place], maxiter)
                 )
             except NoEstimateError as error:
                 raise _about(cause, error) from None
-        return join_peaks(likelihood, peaks)
+        return join_optima(likelihood, optima)
 
     def fit_at(
         self, params: Array, settings: FitSettings, maximum: Maximum | None = None
@@ -211,7 +245,9 @@ def _about_parameters(question: Question, place: slice) -> Question:
 
 
 def _about(cause: Any, error: NoEstimateError) -> NoEstimateError:
-    reason, _, advice = str(error).partition(". ")
-    is_about_terms = "level" in advice or "term" in advice.partition(".")[0]
-    advice = advice if is_about_terms else _WAYS_FORWARD
-    return NoEstimateError(f"The cause {cause!r} has no estimate. {reason}. {advice}")
+    why = (
+        error
+        if isinstance(error, NoEstimateForTerms)
+        else f"{first_sentence(error)}. {_WAYS_FORWARD}"
+    )
+    return NoEstimateError(f"The cause {cause!r} has no estimate. {why}")

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from relmodels.base._description import Description
 from relmodels.base._docstrings import explained
-from relmodels.base._fit import Fit
 from relmodels.base._model import Model
 from relmodels.base._values import Curves, Layout, Values
 from relmodels.common._arguments import check_choice, query_points
@@ -21,7 +20,6 @@ from relmodels.data._labels import label_index
 from relmodels.distributions._series import Series
 from relmodels.inference._parameters import Design
 from relmodels.lifetime._curves import LifeCurves
-from relmodels.lifetime._life import Life
 from relmodels.lifetime._model import LifetimeModel
 from relmodels.lifetime._results import LifetimeResults
 from relmodels.lifetime.causes._pictures import CAUSE_PLOTS
@@ -55,8 +53,8 @@ class CauseCurves(LifeCurves):
 
     @property
     def _series(self) -> Series:
-        assert isinstance(self._life.family, Series)
-        return self._life.family
+        assert isinstance(self._family, Series)
+        return self._family
 
     @property
     def causes(self) -> list[Any]:
@@ -89,7 +87,7 @@ class CauseCurves(LifeCurves):
     def __getitem__(self, cause: Any) -> LifeCurves:
         self._check_causes([cause])
         family = self._series.causes[cause]
-        return LifeCurves(Life(self._only([cause]), family, family))
+        return LifeCurves(self._only([cause]), family)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.causes)
@@ -97,7 +95,7 @@ class CauseCurves(LifeCurves):
     def without(self, *causes: Any) -> "CauseCurves":
         others = self._others(causes)
         family = Series({cause: self._series.causes[cause] for cause in others})
-        return CauseCurves(Life(self._only(others), family, family))
+        return CauseCurves(self._only(others), family)
 
     def incidence(self, t: ArrayLike, exog: Any = None) -> pd.DataFrame:
         """The chance of having failed from each cause, with all of them at work.
@@ -138,12 +136,12 @@ class CompetingRisksResults(LifetimeResults, CauseCurves):
     the ordinary results of one cause, as if it acted alone.
     """
 
-    __fit__: CausesFit
+    _fit: CausesFit
 
     def __init__(
         self,
         model: Model,
-        fit: Fit,
+        fit: CausesFit,
         families: Mapping[Any, type[LifetimeModel]],
         removed: Sequence[Any],
         model_without: Callable[[Sequence[Any]], Model],
@@ -154,20 +152,20 @@ class CompetingRisksResults(LifetimeResults, CauseCurves):
     @cached_property
     def _by_cause(self) -> dict[Any, LifetimeResults]:
         return {
-            cause: self._families[cause](part.problem.rows).__results__(part)
-            for cause, part in zip(self.causes, self.__fit__.parts, strict=True)
+            cause: self._families[cause](part.problem.rows)._results_of(part)
+            for cause, part in zip(self.causes, self._fit.parts, strict=True)
         }
 
-    def __stand_in__(self, layout: Layout, params: Array) -> Curves:
-        return CauseCurves(Life(Values(layout, params), self._series, self._series))
+    def _stand_in(self, layout: Layout, params: Array) -> Curves:
+        return CauseCurves(Values(layout, params), self._series)
 
     def __getitem__(self, cause: Any) -> LifetimeResults:
         self._check_causes([cause])
         return self._by_cause[cause]
 
     def _describe(self, alpha: float) -> Description:
-        parts = {cause: results.__fit__ for cause, results in self._by_cause.items()}
-        return describe(self.__fit__, parts, self._removed, alpha)
+        parts = {cause: results._fit for cause, results in self._by_cause.items()}
+        return describe(self._fit, parts, self._removed, alpha)
 
     def without(self, *causes: Any) -> Self:
         """The same results with one or more causes designed out.
@@ -183,7 +181,7 @@ class CompetingRisksResults(LifetimeResults, CauseCurves):
             For the unit that is left.
         """
         params, model = self._only(self._others(causes)).params, self._model_without(causes)
-        results: Any = model.__results__(model.__problem__.fit_at(params, self.__fit__.settings))
+        results: Any = model._results_of(model._problem.fit_at(params, self._fit.settings))
         return results
 
     def goodness_of_fit(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -217,4 +215,4 @@ class CompetingRisksResults(LifetimeResults, CauseCurves):
         {figure}
         """
         check_choice("kind", kind, CAUSE_PLOTS)
-        return CAUSE_PLOTS[kind](self.__fit__, ax, exog, alpha)
+        return CAUSE_PLOTS[kind](self._fit, ax, exog, alpha)

@@ -10,9 +10,8 @@ from relmodels.base._description import Description, add_bounds, coefficients
 from relmodels.common._arrays import quietly
 from relmodels.common._text import label_text, listed, show
 from relmodels.distributions._series import Series
-from relmodels.lifetime._fit import LifetimeFit
+from relmodels.lifetime._problem import LifetimeFit
 from relmodels.lifetime.diagnostics._coarse_grid import coarse_grid
-from relmodels.lifetime.diagnostics._plots import span
 from relmodels.lifetime.diagnostics._summary import below_zero, data_facts, lives, shared_parameters
 
 
@@ -20,7 +19,7 @@ def _b10_without(cause: Any, parts: Mapping[Any, LifetimeFit]) -> float:
     others = {name: fit for name, fit in parts.items() if name != cause}
     if not others:
         return np.inf
-    family = Series({name: fit.life.family for name, fit in others.items()})
+    family = Series({name: fit.family for name, fit in others.items()})
     return float(family.quantile(0.1, *np.concatenate([fit.params for fit in others.values()])))
 
 
@@ -29,10 +28,10 @@ def _ranking(fit: LifetimeFit, parts: Mapping[Any, LifetimeFit]) -> tuple[str, p
         "model": [part.problem.name for part in parts.values()],
         "failures": [int(part.problem.data.failures) for part in parts.values()],
     }
-    caption, key, family = "Causes, by their failures", "failures", fit.life.family
+    caption, key, family = "Causes, by their failures", "failures", fit.family
     if not fit.problem.has_covariates:
         assert isinstance(family, Series)
-        last = span(fit.problem.data)[1]
+        last = fit.problem.data.span[1]
         key, caption = (
             "incidence",
             f"Causes, by the chance of failing from each by age {show(last)}",
@@ -63,7 +62,7 @@ def describe(
     unit.caption = "Life of the unit, with every cause at work"
     add_bounds(description, fit, [unit], alpha)
     for cause, part in parts.items():
-        stretches = part.life.family.stretches
+        stretches = part.family.stretches
         effects = coefficients(
             part, 0, "time ratios" if stretches else "shifts of the mean", stretches
         )

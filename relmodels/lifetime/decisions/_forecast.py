@@ -25,8 +25,7 @@ from relmodels.inference._prediction import (
     normal_draws,
     weighted_draws,
 )
-from relmodels.lifetime._fit import LifetimeFit
-from relmodels.lifetime._life import Life
+from relmodels.lifetime._problem import LifetimeFit
 from relmodels.lifetime.likelihoods._censored import LifeLikelihood
 from relmodels.numerics._blocks import blocks
 from relmodels.numerics._quadrature import condense
@@ -156,6 +155,7 @@ def _quantile(mean: Array, square: Array, weights: Array, level: float) -> int:
 class Plausible:
     """Rows of ``params``, with weights under each prior that the limits must satisfy."""
 
+    family: Family
     params: Array
     weights: list[Array]
 
@@ -172,15 +172,15 @@ def plausible_params(fit: LifetimeFit, random: np.random.Generator) -> Plausible
     if not fit.estimator.is_likelihood:
         draws = fit.own_errors.plausible
         draws = draws[:: max(1, len(draws) // DRAWS)]
-        return Plausible(draws, [np.ones(len(draws))])
+        return Plausible(fit.family, draws, [np.ones(len(draws))])
     if fit.settings.is_sandwich or fit.problem.data.failures > _MANY_FAILURES * len(fit.params) / 2:
         maximum = fit.maximum
         draws = maximum.likelihood.to_params(
-            normal_draws(maximum.peak.theta[0], fit.covariance, random)
+            normal_draws(maximum.optimum.theta[0], fit.covariance, random)
         )
         draws = draws[np.isfinite(draws).all(axis=1)]
-        return Plausible(draws, [np.ones(len(draws))])
-    maximum, family = fit.bounding_maximum, fit.life.family
+        return Plausible(fit.family, draws, [np.ones(len(draws))])
+    maximum, family = fit.bounding_maximum, fit.family
     assert isinstance(maximum.likelihood, LifeLikelihood)
     theta, log_weights = weighted_draws(maximum, random)
     draws = maximum.likelihood.to_params(theta)
@@ -192,14 +192,16 @@ def plausible_params(fit: LifetimeFit, random: np.random.Generator) -> Plausible
     else:
         tilt = np.log(-family.log_survival(oldest, *linked))
     tilt = tilt * -np.expm1(
-        -maximum.likelihood.quiet_failures(maximum.peak)[0] / _STOPPED_AT_A_TIME
+        -maximum.likelihood.unseen_failures(maximum.optimum)[0] / _STOPPED_AT_A_TIME
     )
     usable = np.isfinite(tilt + draws.sum(axis=1))
     priors = [log_weights, log_weights + tilt]
     if isinstance(family, Limited):
         log_hazard = np.log(-family.base.log_survival(oldest, *linked[:-1]))
         priors.append(log_weights + np.minimum(log_hazard, _LEVELLED_OFF))
-    return Plausible(draws[usable], [np.exp(x[usable] - x[usable].max()) for x in priors])
+    return Plausible(
+        fit.family, draws[usable], [np.exp(x[usable] - x[usable].max()) for x in priors]
+    )
 
 
 def _mean_row(matrix: Array | None) -> Array | None:
@@ -207,17 +209,16 @@ def _mean_row(matrix: Array | None) -> Array | None:
 
 
 def _by_horizon(
-    life: Life, plausible: Plausible, fleet: Fleet, horizons: Array, tail: float
+    curve: Family, params: Array, plausible: Plausible, fleet: Fleet, horizons: Array, tail: float
 ) -> Iterator[tuple[float, int, int]]:
-    params = life.values.params[None]
     for horizon in horizons:
         units = fleet.within(horizon)
         if not len(units.start):
             yield 0.0, 0, 0
             continue
         units = _merged(units)
-        expected, fewer = _moments(life.curve, params, units)[0, 0], _condensed(units, horizon)
-        mean, square = _moments(life.family, plausible.params, fewer)
+        expected, fewer = _moments(curve, params[None], units)[0, 0], _condensed(units, horizon)
+        mean, square = _moments(plausible.family, plausible.params, fewer)
         lower = min(_quantile(mean, square, each, tail) for each in plausible.weights)
         upper = max(_quantile(mean, square, each, 1 - tail) for each in plausible.weights)
         yield expected, lower, min(upper, round(units.counts.sum()))
@@ -225,10 +226,22 @@ def _by_horizon(
 
 @quietly
 def forecast(
-    life: Life, plausible: Plausible, fleet: Fleet, horizon: Any, tail: float
+    curve: Family, params: Array, plausible: Plausible, fleet: Fleet, horizon: Any, tail: float
 ) -> pd.DataFrame:
+    """The failures to come in a fleet, with prediction limits.
+
+    Notes
+    -----
+    A unit of age a fails within h with chance ``p = 1 - R(a + h)/R(a)``, and ``expected`` is the
+    sum of those. For each plausible set of parameters the count is taken as binomial, with mean
+    ``sum(p)`` and variance ``sum(p (1 - p))``. The limits are quantiles of the mixture of those.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
+    """
     horizons = query_points("horizon", horizon).ravel()
-    table = np.reshape(list(_by_horizon(life, plausible, fleet, horizons, tail)), (-1, 3))
+    table = np.reshape(list(_by_horizon(curve, params, plausible, fleet, horizons, tail)), (-1, 3))
     return forecast_table(
         table[:, 0], table[:, 1:].T.astype(int), pd.Index(horizons, name="horizon")
     )

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from relmodels.base._summary import ShowsSummary, Summary
+from relmodels.base._values import Values
 from relmodels.common._arguments import check_positive
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._saving import Saved
 from relmodels.common._text import show
 from relmodels.distributions._family import Family
-from relmodels.lifetime._life import Life
 
 _HAZARDS = np.geomspace(1e-12, 25, 200)
 _WORTHWHILE = 1e-9  # of the cost rate: a smaller saving is the error of quadrature
@@ -103,16 +103,18 @@ def _best_policy(
 
 
 @quietly
-def optimal_replacement(life: Life, planned: float, failure: float, exog: Any) -> Replacement:
+def optimal_replacement(
+    curve: Family, values: Values, planned: float, failure: float, exog: Any
+) -> Replacement:
     check_positive("planned_cost", planned)
     check_positive("failure_cost", failure)
-    design = life.values.layout.design(exog)
-    linked = np.array([x + np.zeros(design.row_count) for x in design.linked(life.values.params)])
+    design = values.layout.design(exog)
+    linked = np.array([x + np.zeros(design.row_count) for x in design.linked(values.params)])
     # Rows that differ only in a pure scale have one policy, stretched.
-    shapes = linked[1:] if life.family.stretches else linked
+    shapes = linked[1:] if curve.stretches else linked
     keys = np.vstack([np.zeros(design.row_count), shapes]).T
     _, first, sets = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    policies = [_best_policy(life.curve, planned, failure, *linked[:, row]) for row in first]
+    policies = [_best_policy(curve, planned, failure, *linked[:, row]) for row in first]
     age, rate, saving = np.reshape(policies, (-1, 3))[sets.ravel()].T
     stretch = np.exp(linked[0] - linked[0, first[sets.ravel()]])
 

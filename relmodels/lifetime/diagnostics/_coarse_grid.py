@@ -6,8 +6,7 @@ from relmodels.common._arrays import quietly
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import show
 from relmodels.data._rounding import grid_of
-from relmodels.lifetime._fit import LifetimeFit
-from relmodels.lifetime._problem import LifetimeProblem
+from relmodels.lifetime._problem import LifetimeFit, LifetimeProblem
 
 _FEWEST_FAILURES = 5  # any fewer lie on a coarse grid by chance
 _MOVES = 0.3  # standard errors: a bias this large turns a 95% bound into a 91% one
@@ -29,7 +28,7 @@ def coarse_grid(fit: LifetimeFit) -> float | None:
         return None
     try:
         likeliest = fit if fit.estimator.is_likelihood else problem.fit()
-        rounded = LifetimeProblem(problem.recipe, problem.rows, "up", step)
+        rounded = LifetimeProblem(problem.spec, problem.rows, "up", step)
     except (DataError, NoEstimateError):
         return None
     rounded.bases = problem.bases

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import xlogy
 
-from relmodels.base._fit import keep_estimates
+from relmodels.base._records import keep_estimates
 from relmodels.base._summary import HypothesisTest, simulated_pvalue
 from relmodels.common._arguments import check_choice, check_count, generator
 from relmodels.common._arrays import Array, quietly
@@ -19,8 +19,8 @@ from relmodels.data._kinds import CENSORED, REGRESSION
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.inference._parameters import Design
-from relmodels.lifetime._fit import LifetimeFit
-from relmodels.lifetime.estimators._inspections import Once
+from relmodels.lifetime._problem import LifetimeFit
+from relmodels.lifetime.estimators._simulator import Once
 from relmodels.nonparametric._ranks import empirical_curve
 
 Distance: TypeAlias = Literal["ks", "ad", "cvm", "chi2"]
@@ -34,11 +34,11 @@ _NARROW = 1e-7  # an interval with less chance counts as an exact time, or its s
 
 
 class _Curve(NamedTuple):
-    """Between two hazards, the observed fraction less the model's is slope * survival - level."""
+    """Between two hazards, the observed fraction less the model's is slope * survival - offset."""
 
     hazards: Array
     slope: Array
-    level: Array
+    offset: Array
 
 
 def _observed_curve(data: Lifetimes) -> _Curve:
@@ -54,11 +54,11 @@ def _observed_curve(data: Lifetimes) -> _Curve:
         knots = np.hstack([knots, np.where(is_closed, data.upper, knots)])
         slopes, drops = np.hstack([slopes, -slopes * is_closed]), np.hstack([drops, 1 - drops])
     order, start = np.argsort(knots, axis=1), np.zeros((count, 1))
-    slope, level = (
+    slope, offset = (
         1 - np.hstack([start, np.take_along_axis(x, order, 1).cumsum(axis=1)]) / n
         for x in (slopes, drops)
     )
-    return _Curve(np.hstack([start, np.sort(knots, axis=1), start + np.inf]), slope, level)
+    return _Curve(np.hstack([start, np.sort(knots, axis=1), start + np.inf]), slope, offset)
 
 
 def _excess_found(data: Lifetimes) -> _Curve:
@@ -70,24 +70,24 @@ def _excess_found(data: Lifetimes) -> _Curve:
     excess = np.take_along_axis(data.failed + np.expm1(-looked), np.argsort(looked, axis=1), 1)
     ages = np.sort(looked, axis=1)
     # Units inspected together count together.
-    level, is_last = -excess.cumsum(axis=1) / looked.shape[1], np.diff(ages, append=np.inf) > 0
+    offset, is_last = -excess.cumsum(axis=1) / looked.shape[1], np.diff(ages, append=np.inf) > 0
     last = np.maximum.accumulate(np.where(is_last, np.arange(1, ages.shape[1] + 1), 0), axis=1)
-    level = np.hstack([start, np.take_along_axis(np.hstack([start, level]), last, 1)])
-    return _Curve(np.hstack([start, ages, start + np.inf]), 0 * level, level)
+    offset = np.hstack([start, np.take_along_axis(np.hstack([start, offset]), last, 1)])
+    return _Curve(np.hstack([start, ages, start + np.inf]), 0 * offset, offset)
 
 
 def _distance(statistic: str, curve: _Curve, n: int) -> Array:
-    hazard, slope, level = curve
+    hazard, slope, offset = curve
     survival, fraction = np.exp(-hazard), -np.expm1(-hazard)
-    left, right = slope * survival[:, :-1] - level, slope * survival[:, 1:] - level
+    left, right = slope * survival[:, :-1] - offset, slope * survival[:, 1:] - offset
     if statistic == "ks":
         return np.maximum(abs(left), abs(right)).max(axis=1)
     if statistic == "cvm":
         return n * (np.diff(fraction) * (left**2 + left * right + right**2)).sum(axis=1) / 3
-    at_zero = (slope - level) ** 2
+    at_zero = (slope - offset) ** 2
     early = xlogy(at_zero, fraction[:, 1:]) - xlogy(at_zero, fraction[:, :-1])
     early = np.where(fraction[:, :-1] > 1e-200, early, 0)  # the curve starts from 0
-    late = level[:, :-1] ** 2 * np.diff(hazard[:, :-1])
+    late = offset[:, :-1] ** 2 * np.diff(hazard[:, :-1])
     return n * ((early - slope**2 * np.diff(fraction)).sum(axis=1) + late.sum(axis=1))
 
 
@@ -106,11 +106,11 @@ def _chi_square(data: Lifetimes, cells: int) -> Array:
 
 def _chi_square_of_intervals(curve: _Curve, n: int, cells: int) -> Array:
     """The same for units spread over their intervals, in cells up to the last age seen."""
-    hazard, slope, level = curve
+    hazard, slope, offset = curve
     cuts = -np.expm1(-hazard[:, -2:-1]) * np.arange(1, cells + 1) / cells
     pieces = np.array([(hazard[:, 1:] < -np.log1p(-cut[:, None])).sum(axis=1) for cut in cuts.T]).T
     pieces = np.minimum(pieces, slope.shape[1] - 1)
-    gaps = np.take_along_axis(slope, pieces, 1) * (1 - cuts) - np.take_along_axis(level, pieces, 1)
+    gaps = np.take_along_axis(slope, pieces, 1) * (1 - cuts) - np.take_along_axis(offset, pieces, 1)
     widths = np.maximum(np.diff(cuts, prepend=0, append=1), _NARROW)
     return n * (np.diff(gaps, prepend=0, append=0) ** 2 / widths).sum(axis=1)
 
@@ -159,7 +159,7 @@ def goodness_of_fit(
     check_choice("statistic", statistic, _NAMES)
     check_count("replications", replications)
     _check_testable(fit)
-    family, failures = fit.life.family, fit.problem.data.failures
+    family, failures = fit.family, fit.problem.data.failures
     simulator = fit.problem.simulator(same_failures=True)
     cells = int(np.clip(round(2 * failures**0.4), 4, max(4, failures // 3)))
     looked_once = isinstance(simulator.inspections, Once)

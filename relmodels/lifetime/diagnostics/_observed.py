@@ -10,12 +10,11 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.data._kinds import CENSORED, REGRESSION, Kind
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rounding import rankable
-from relmodels.lifetime._fit import LifetimeFit
+from relmodels.lifetime._problem import LifetimeFit
 from relmodels.nonparametric._product_limit import ProductLimit
 from relmodels.nonparametric._ranks import median_ranks
-from relmodels.nonparametric._ties import merge_near_ties
-from relmodels.nonparametric._turnbull import AgeCells, turnbull
-from relmodels.nonparametric._turnbull_bounds import TurnbullFit
+from relmodels.nonparametric._sample import merge_near_ties
+from relmodels.nonparametric._turnbull_estimate import AgeCells, TurnbullFit, turnbull
 from relmodels.numerics._blocks import blocks
 
 _ANY = CENSORED | REGRESSION | {Kind.CAUSES}
@@ -42,7 +41,7 @@ def mean_reliability(fit: LifetimeFit, ages: Array) -> Array:
     shares, total = np.bincount(sets, data.counts * data.informative), np.zeros(len(ages))
     for part, columns in blocks(len(first), max(len(ages), 1)):
         linked = (x[:, None] for x in design.take(first[part]).linked(fit.params))
-        total[columns] += shares[part] @ np.exp(fit.life.curve.log_survival(ages[columns], *linked))
+        total[columns] += shares[part] @ np.exp(fit.curve.log_survival(ages[columns], *linked))
     return total / shares.sum()
 
 
@@ -73,7 +72,7 @@ def cox_snell(fit: LifetimeFit) -> Array:
     """A rounded failure has the residual to be expected in its interval."""
     advice = "They need each failure's time. Use goodness_of_fit."
     fit.problem.require(_ANY - {Kind.INSPECTIONS}, "Residuals", advice)
-    data, curve, linked = fit.problem.data, fit.life.curve, fit.row_parameters
+    data, curve, linked = fit.problem.data, fit.curve, fit.row_parameters
     entered = 0 if data.entry is None else curve.log_reached(data.entry, *linked)
     hazard = entered - curve.log_reached(data.time, *linked)
     if data.upper is None:

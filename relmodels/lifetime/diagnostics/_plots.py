@@ -1,49 +1,115 @@
 """Pictures of a lifetime fit."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from relmodels.base._records import Question
 from relmodels.common._arrays import Array
-from relmodels.common._text import show
+from relmodels.common._text import percent, show
+from relmodels.data._encoding import as_new_rows
+from relmodels.data._frames import is_frame
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._location_scale import LocationScale
 from relmodels.graphics._chart import Chart, thin
+from relmodels.inference._limits import Level, monotone
 from relmodels.inference._parameters import Design
-from relmodels.lifetime._fit import LifetimeFit
+from relmodels.lifetime._problem import LifetimeFit, LifetimeProblem
 from relmodels.lifetime.diagnostics._observed import cox_snell, plotting_positions
-from relmodels.lifetime.diagnostics._settings import band, covariate_table, settings, varying
 from relmodels.nonparametric._product_limit import ProductLimit
-from relmodels.nonparametric._turnbull import turnbull
+from relmodels.nonparametric._turnbull_estimate import turnbull
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_CURVES = 6
+_MANY_FAILURES = 2000  # with more, no eye can tell Wald's band from the slower ones
 Plot: TypeAlias = Callable[[LifetimeFit, Any, Any, float], "Figure"]
 MARKERS = "os^DvP"
 
 
-def span(data: Lifetimes) -> tuple[float, float]:
-    """The first failure, and the last age seen."""
-    ends = np.where(data.failed, data.failed_by, data.time)
-    return ends[data.failed & data.informative].min(), ends[data.informative].max()
+@dataclass
+class Setting:
+    """One curve: its label, its one row of covariates, and the units that have just that row."""
+
+    label: str
+    design: Design
+    data: Lifetimes | None
+
+
+def band(
+    fit: LifetimeFit, which: str, at: Array, design: Design, alpha: float
+) -> tuple[Array, str]:
+    """Limits at each of ``at``, in the matching row of ``design`` or its only one; and a label."""
+    is_quick = fit.estimator.is_likelihood and fit.problem.data.failures > _MANY_FAILURES
+    rows = design if design.row_count > 1 else design.take(np.zeros(len(at), dtype=int))
+    found = fit.bounds([Question(which, rows, at)], Level(alpha), "wald" if is_quick else "auto")
+    limits = monotone(found.limits, at, falling=True) if which == "reliability" else found.limits
+    return limits, f"{percent(1 - alpha)} bounds ({', '.join(dict.fromkeys(found.method))})"
+
+
+def covariate_table(problem: LifetimeProblem) -> pd.DataFrame:
+    """The columns that the covariates come from, for each fitted row."""
+    rows, columns = problem.rows, dict[Any, pd.Series]()
+    sides = [(rows.exog, rows.exog_names, rows.encoding)]
+    sides += [(rows.shape_exog, rows.shape_names, rows.shape_encoding)]
+    for matrix, names, encoding in sides:
+        if matrix is not None:
+            table = pd.DataFrame(matrix, columns=names) if encoding is None else encoding.frame
+            columns = dict(table.reset_index(drop=True).items()) | columns
+    return pd.DataFrame(columns)
+
+
+def varying(table: pd.DataFrame) -> list[str]:
+    return [name for name, column in table.items() if column.nunique(dropna=False) > 1]
+
+
+def settings(fit: LifetimeFit, exog: Any) -> list[Setting]:
+    problem, fitted = fit.problem, fit.problem.fitted_design
+    if not problem.has_covariates:
+        return [Setting(problem.name, fitted.take(slice(1)), problem.data)]
+    table = covariate_table(problem)
+    names = varying(table)
+    if exog is None:
+        first = fitted.distinct()[0]
+        first = first[
+            np.argsort(fitted.take(first).linked(fit.params)[0] + 0 * first, kind="stable")
+        ]
+        if len(first) > _MOST_CURVES:
+            first = first[(len(first) * np.array([0.1, 0.5, 0.9])).astype(int)]
+        design, table = fitted.take(first), table.iloc[first]
+    else:
+        design = problem.design(exog)
+        if is_frame(exog) or isinstance(exog, (Mapping, pd.Series)):
+            table = as_new_rows(exog, list(table.columns))
+        else:
+            table = pd.DataFrame(design.side_by_side(), columns=problem.labels)
+        names = [name for name in names if name in table]
+    everyone, found = fitted.side_by_side(), []
+    for number, row in enumerate(design.side_by_side()):
+        label = ", ".join(f"{name} = {show(table[name].iloc[number])}" for name in names)
+        same = np.isclose(everyone, row, rtol=1e-12, atol=0).all(axis=1)
+        units = problem.data[same]
+        has_points = units.counts.sum() > 1 and units.failures > 0
+        found.append(Setting(label, design.take(np.array([number])), units if has_points else None))
+    return found
 
 
 def _band_points(fit: LifetimeFit) -> int:
-    return 80 if isinstance(fit.life.family, LocationScale) else 24
+    return 80 if isinstance(fit.family, LocationScale) else 24
 
 
 def cdf(fit: LifetimeFit, ages: Array, design: Design) -> Array:
-    return -np.expm1(fit.life.curve.log_survival(ages, *design.linked(fit.params)))
+    return -np.expm1(fit.curve.log_survival(ages, *design.linked(fit.params)))
 
 
 def _curves(fit: LifetimeFit, ax: Any, exog: Any, alpha: float, which: str) -> Chart:
-    chart, last = Chart(ax), 1.03 * span(fit.problem.data)[1]
+    chart, last = Chart(ax), 1.03 * fit.problem.data.span[1]
     ages = last * np.linspace(0.02 if which == "reliability" else 0.1, 1, _band_points(fit)) ** 2
-    smooth, curve = np.linspace(ages[0], last, 300), fit.life.curve
+    smooth, curve = np.linspace(ages[0], last, 300), fit.curve
     log_curve = curve.log_survival if which == "reliability" else curve.log_hazard
     for series, setting in enumerate(settings(fit, exog)):
         heights = np.exp(log_curve(smooth, *setting.design.linked(fit.params)))
@@ -87,11 +153,11 @@ class Paper:
     """Probability paper: the family's own, on which its distribution is a straight line."""
 
     def __init__(self, fit: LifetimeFit, ax: Any) -> None:
-        self.chart, self.family, self.problem = Chart(ax), fit.life.family, fit.problem
+        self.chart, self.family, self.problem = Chart(ax), fit.family, fit.problem
         self._linked = [each[0] for each in fit.row_parameters]
         self._shown: list[float] = []
-        first, last = span(fit.problem.data)
-        self._is_log = self.family.to_axis(1.0) == 0
+        first, last = fit.problem.data.span
+        self._is_log = self.family.is_positive
         count, margin = _band_points(fit), 0.15 * max(last - first, 1e-3 * last)
         self.ages = np.linspace(max(first - margin, 0), last + margin, count)
         if self._is_log:
@@ -176,14 +242,14 @@ def _stress(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure":
         chart.ax.set_xticks(range(len(x)), [show(level) for level in x], parse_math=False)
         x, observed = np.arange(len(x)), pd.Index(x).get_indexer(observed)
     for series, (label, p) in enumerate([("median life", 0.5), ("B10 life", 0.1)]):
-        lives = fit.life.curve.quantile(p, *design.linked(fit.params))
+        lives = fit.curve.quantile(p, *design.linked(fit.params))
         chart.line(x, lives, label, series, marked=not is_number)
     limits, name = band(fit, "quantile", np.full(len(x), 0.1), design, alpha)
     chart.band(x, limits, f"B10 {name}", 1)
     failed, running = data.failed & data.informative, ~data.failed & data.informative
     chart.points(observed[failed], data.failed_by[failed], "failures")
     chart.points(observed[running], data.time[running], "still running", "^")
-    if fit.life.family.to_axis(1.0) == 0:
+    if fit.family.is_positive:
         chart.log_axis("y")
     title = f"{fit.problem.name} life against {names[0]}"
     return chart.finish(title, names[0], fit.problem.rows.response)

@@ -12,7 +12,7 @@ from relmodels.base._description import (
     same_in_every_row,
 )
 from relmodels.common._arrays import quietly
-from relmodels.lifetime._fit import LifetimeFit
+from relmodels.lifetime._problem import LifetimeFit
 from relmodels.lifetime.diagnostics._coarse_grid import coarse_grid, rounding_advice
 
 _LIVES = {
@@ -41,7 +41,7 @@ def data_facts(fit: LifetimeFit) -> list[tuple[str, Any]]:
 
 def shared_parameters(fit: LifetimeFit) -> Section:
     """The free parameters that covariates leave alone."""
-    family, matrices = fit.life.family, fit.problem.fitted_design.matrices
+    family, matrices = fit.family, fit.problem.fitted_design.matrices
     natural = family.natural(*(0.0 if x is None else np.zeros(2) for x in matrices))
     names = [name for name, x in natural.items() if not np.ndim(x) and name not in family.fixed]
     return Section("Parameters", {name: same_in_every_row(fit, name) for name in names})
@@ -53,7 +53,7 @@ def lives(fit: LifetimeFit) -> Section:
 
 
 def _effects(fit: LifetimeFit, notes: list[str]) -> list[Section]:
-    rows, family, sections = fit.problem.rows, fit.life.family, []
+    rows, family, sections = fit.problem.rows, fit.family, []
     if rows.exog is not None:
         caption = "Time ratios: exp(coef)" if family.stretches else "Shifts of the mean life"
         sections.append(coefficients(fit, 0, caption, ratios=family.stretches))
@@ -69,7 +69,7 @@ def _effects(fit: LifetimeFit, notes: list[str]) -> list[Section]:
 
 
 def below_zero(fit: LifetimeFit) -> list[str]:
-    share = -np.expm1(fit.life.family.log_survival(np.zeros(1), *fit.row_parameters)).min()
+    share = -np.expm1(fit.family.log_survival(np.zeros(1), *fit.row_parameters)).min()
     if not share > _REAL_SHARE:
         return []
     most = "Up to " if fit.problem.has_covariates else ""
@@ -81,7 +81,7 @@ def below_zero(fit: LifetimeFit) -> list[str]:
 
 @quietly
 def describe(fit: LifetimeFit, alpha: float) -> Description:
-    problem, family = fit.problem, fit.life.family
+    problem, family = fit.problem, fit.family
     facts = data_facts(fit) + [(f"Fixed {name}", x) for name, x in family.fixed.items()]
     if "ranks" in fit.settings.options:
         facts.append(("Median ranks", fit.settings.options["ranks"]))

@@ -6,7 +6,7 @@ S/b then has a gamma distribution whose shape is the number of failures, r.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -18,14 +18,11 @@ from relmodels.data._kinds import RIGHT_CENSORED
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._location_scale import WeibullFamily
-from relmodels.lifetime._recipe import Recipe
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.estimators._draws import Draws
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator
 from relmodels.lifetime.likelihoods._chi_square import log_totals
 from relmodels.numerics._basis import Basis
-
-if TYPE_CHECKING:
-    from relmodels.lifetime._fit import LifetimeFit
 
 # Log shapes at which the posterior is summed, in its rough standard deviations from the maximum.
 _GRID = np.linspace(-4.0, 2.6, 100)
@@ -36,8 +33,8 @@ class Posterior:
     """For each sample: shapes on a grid, their posterior ``weights``, and log S at each."""
 
     @quietly
-    def __init__(self, recipe: Recipe, data: Lifetimes) -> None:
-        family = recipe.family
+    def __init__(self, spec: Specification, data: Lifetimes) -> None:
+        family = spec.family
         assert isinstance(family, WeibullFamily)
         self.family, self.failures = family, data.failures.astype(float)
         r = np.where(self.failures > 1, self.failures, np.nan)[:, None]
@@ -45,7 +42,7 @@ class Posterior:
             self.shapes, log_weights = np.full_like(r, family.shape), 0 * r
             self.log_totals = log_totals(data, self.shapes)
         else:
-            centre = recipe.estimates(data)[:, 1:]
+            centre = spec.estimates(data)[:, 1:]
             self.shapes = np.exp(centre + np.sinh(_GRID) * 1.3 / np.sqrt(r))
             self.log_totals = log_totals(data, self.shapes)
             log_times = np.log(np.where(data.exact, data.time, 1)) * data.counts
@@ -152,15 +149,16 @@ class PosteriorDraws(Draws):
     @cached_property
     @quietly
     def estimates(self) -> Array:
-        curve = self.fit.life.curve
-        assert isinstance(curve, PosteriorCurve)
-        return curve.posterior.draws()
+        assert isinstance(self.curve, PosteriorCurve)
+        return self.curve.posterior.draws()
 
     def place(self, tail: float, count: int) -> int:
         return round(tail * (count - 1))
 
 
 class Bayes(LifetimeEstimator):
+    """The posterior mean. Given the shape, ``R(t) = (S/(S + t**shape))**r``."""
+
     name, title, takes, needs = "bayes", "Bayes", RIGHT_CENSORED, "two or more failures"
     note = "Curves and quantiles are from the posterior mean of R(t); errors from the posterior."
 
@@ -168,18 +166,17 @@ class Bayes(LifetimeEstimator):
         return "" if isinstance(family, WeibullFamily) else "is for Weibull and Exponential only"
 
     def estimate(
-        self, recipe: Recipe, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
+        self, spec: Specification, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
     ) -> Array:
-        return Posterior(recipe, data).params
+        return Posterior(spec, data).params
 
-    def curve(self, recipe: Recipe, data: Lifetimes) -> Family:
-        return PosteriorCurve(Posterior(recipe, data))
-
-    def errors(self, fit: "LifetimeFit") -> Draws:
-        return PosteriorDraws(fit)
+    def curve(self, spec: Specification, data: Lifetimes) -> Family:
+        return PosteriorCurve(Posterior(spec, data))
 
 
 class Unbiased(LifetimeEstimator):
+    """The least-variance unbiased reliability at a known shape: see ``UnbiasedCurve``."""
+
     name, title, takes = "umvue", "minimum-variance unbiased", RIGHT_CENSORED
     needs, refusal = "complete data, or a test stopped at a failure", DataError
     note = "Curves and quantiles are from the unbiased R(t); errors from a bootstrap."
@@ -189,14 +186,12 @@ class Unbiased(LifetimeEstimator):
         return Bayes().objection(family) or needs_shape
 
     def estimate(
-        self, recipe: Recipe, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
+        self, spec: Specification, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
     ) -> Array:
         """S/r is unbiased for b, where the test stopped at a failure."""
         usable = data.stopped_at_failures & (data.failures > 0)
-        return np.where(usable[:, None], recipe.estimates(data), np.nan)
+        return np.where(usable[:, None], spec.estimates(data), np.nan)
 
-    def curve(self, recipe: Recipe, data: Lifetimes) -> Family:
+    def curve(self, spec: Specification, data: Lifetimes) -> Family:
         failures = data.failures.astype(float)
-        return UnbiasedCurve(
-            recipe.family, failures[0] if len(failures) == 1 else failures[:, None]
-        )
+        return UnbiasedCurve(spec.family, failures[0] if len(failures) == 1 else failures[:, None])

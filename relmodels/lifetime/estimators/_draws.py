@@ -1,24 +1,20 @@
 """Bounds from many parameter values: a parametric bootstrap, or the posterior."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relmodels.base._fit import OwnErrors, Question, keep_estimates
-from relmodels.common._arguments import generator
+from relmodels.base._records import OwnErrors, Question, keep_estimates
 from relmodels.common._arrays import Array, quietly
-from relmodels.common._errors import DataError
+from relmodels.distributions._family import Family
 from relmodels.distributions._location_scale import LocationScale
 from relmodels.inference._limits import Bounds, Level, named
+from relmodels.inference._parameters import Design
 from relmodels.inference._targets import Quantity
 from relmodels.lifetime._quantities import curve_quantities, life_quantities
-from relmodels.lifetime.estimators._inspections import OwnRhythm
 from relmodels.numerics._blocks import batches
-
-if TYPE_CHECKING:
-    from relmodels.lifetime._fit import LifetimeFit
 
 _PIVOTS, _PERCENTILES = 1999, 199  # resamples: other families are slow to refit
 _TARGETS_AT_ONCE = 16
@@ -29,8 +25,8 @@ class Draws(OwnErrors):
 
     spread_is_plug_in = False  # whether an error is that of the family's curve, or the estimator's
 
-    def __init__(self, fit: "LifetimeFit") -> None:
-        self.fit = fit
+    def __init__(self, family: Family, curve: Family, params: Array) -> None:
+        self.family, self.curve, self.params = family, curve, params
 
     @property
     @abstractmethod
@@ -51,10 +47,10 @@ class Draws(OwnErrors):
 
     def _own_quantity(self, question: Question, quantity: Quantity) -> Quantity:
         """Curves and quantiles are the estimator's own; moments and parameters are the family's."""
-        life, age = self.fit.life, question.options.get("age", 0.0)
-        if life.curve is life.family or quantity.argument is None:
+        age = question.options.get("age", 0.0)
+        if self.curve is self.family or quantity.argument is None:
             return quantity
-        own = curve_quantities(life.curve, age) if age else life_quantities(life.curve)
+        own = curve_quantities(self.curve, age) if age else life_quantities(self.curve)
         return own[str(question.which)]
 
     @quietly
@@ -68,10 +64,10 @@ class Draws(OwnErrors):
         own, count = self._own_quantity(question, quantity), len(self.plausible)
         place, found = self.place(level.tail, count), np.empty((4, len(question.at)))
         for part in batches(len(question.at), _TARGETS_AT_ONCE):
-            found[0, part] = values(own, self.fit.params[None], part)[:, 0]
+            found[0, part] = values(own, self.params[None], part)[:, 0]
             spread = values(quantity if self.spread_is_plug_in else own, self.estimates, part)
             found[1, part] = spread.std(axis=1, ddof=1)
-            if quantity.heavy_tailed and len(self.fit.life.family.parameters) > 1:
+            if quantity.heavy_tailed and len(self.family.parameters) > 1:
                 # With no finite variance, the error comes from that of the log.
                 logged = found[0, part] * np.log(spread).std(axis=1, ddof=1)
                 found[1, part] = np.where(np.isnan(logged), found[1, part], logged)
@@ -81,23 +77,26 @@ class Draws(OwnErrors):
 
 
 class Bootstrap(Draws):
-    """Refits of simulated samples, from the seed given to ``fit``."""
+    """``refits(count)`` gives the ``params`` of so many simulated samples."""
 
     method = "bootstrap"
+
+    def __init__(
+        self,
+        family: Family,
+        curve: Family,
+        params: Array,
+        design: Design,
+        refits: Callable[[int], Array],
+    ) -> None:
+        super().__init__(family, curve, params)
+        self.design, self._refits = design, refits
 
     @cached_property
     @quietly
     def estimates(self) -> Array:
-        fit, family = self.fit, self.fit.life.family
-        simulator, random = fit.problem.simulator(), generator(fit.settings.options.get("seed"))
-        if isinstance(simulator.inspections, OwnRhythm):
-            raise DataError(
-                "These inspections do not follow one schedule, so they cannot be simulated closely "
-                'enough for bounds. Use method="auto".'
-            )
-        count = _PIVOTS if isinstance(family, LocationScale) else _PERCENTILES
-        stacks = simulator.samples(family, fit.params, count, random)
-        return keep_estimates(np.vstack([fit.refit(stack, simulator.bases) for stack in stacks]))
+        count = _PIVOTS if isinstance(self.family, LocationScale) else _PERCENTILES
+        return keep_estimates(self._refits(count))
 
     @cached_property
     def plausible(self) -> Array:
@@ -105,10 +104,12 @@ class Bootstrap(Draws):
 
         That is exact, up to simulation error, for complete data and tests stopped at a failure.
         """
-        family, estimates, fitted = self.fit.life.family, self.estimates, self.fit.params
-        if not isinstance(family, LocationScale) or self.fit.problem.rows.shape_exog is not None:
+        family, estimates, fitted = self.family, self.estimates, self.params
+        if not isinstance(family, LocationScale) or any(
+            x is not None for x in self.design.matrices[1:]
+        ):
             return estimates
-        first = self.fit.problem.fitted_design.spans[0]
+        first = self.design.spans[0]
         sigma = family.sigma(*fitted[first.stop :])
         ratio = sigma / family.sigma(*estimates.T[first.stop :]) * np.ones(len(estimates))
         coefficients = fitted[first] - (estimates[:, first] - fitted[first]) * ratio[:, None]

@@ -1,19 +1,15 @@
 """What an estimator of a life distribution has to say, and maximum likelihood itself."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from relmodels.base._estimator import Estimator, MaximumLikelihood
+from relmodels.base._records import Estimator, MaximumLikelihood
 from relmodels.common._arrays import Array
 from relmodels.common._errors import NoEstimateError
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
-from relmodels.lifetime._recipe import Recipe
-from relmodels.lifetime.estimators._draws import Bootstrap, Draws
+from relmodels.lifetime._specification import Specification
 from relmodels.numerics._basis import Basis
-
-if TYPE_CHECKING:
-    from relmodels.lifetime._fit import LifetimeFit
 
 
 class LifetimeEstimator(Estimator):
@@ -28,28 +24,25 @@ class LifetimeEstimator(Estimator):
         """Why it does not suit a family; empty if it does."""
         return ""
 
-    def prepare(self, recipe: Recipe, data: Lifetimes, response: str) -> Lifetimes:
+    def prepare(self, spec: Specification, data: Lifetimes, response: str) -> Lifetimes:
         """One real sample, checked and in the form that ``estimate`` takes."""
         return data
 
     def estimate(
-        self, recipe: Recipe, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
+        self, spec: Specification, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
     ) -> Array:
         """A row of ``params`` for each sample, NaN where it has no estimate."""
         raise NotImplementedError
 
-    def curve(self, recipe: Recipe, data: Lifetimes) -> Family:
+    def curve(self, spec: Specification, data: Lifetimes) -> Family:
         """The estimator's own curve. Most put their parameters into the family's."""
-        return recipe.family
-
-    def errors(self, fit: "LifetimeFit") -> Draws:
-        return Bootstrap(fit)
+        return spec.family
 
 
 class LifetimeLikelihoodEstimator(MaximumLikelihood, LifetimeEstimator):
     note = ""
 
     def estimate(
-        self, recipe: Recipe, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
+        self, spec: Specification, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
     ) -> Array:
-        return recipe.estimates(data, bases)
+        return spec.estimates(data, bases)

@@ -3,7 +3,7 @@
 from typing import Literal, TypeAlias
 
 from relmodels.common._text import listed
-from relmodels.lifetime._recipe import Recipe
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.estimators._bayes import Bayes, Unbiased
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator, LifetimeLikelihoodEstimator
 from relmodels.lifetime.estimators._moments import Moments
@@ -24,13 +24,13 @@ _KINDS = (
 ESTIMATORS: dict[str, LifetimeEstimator] = {kind.name: kind() for kind in _KINDS}
 
 
-def estimator_for(recipe: Recipe, name: str) -> LifetimeEstimator:
+def estimator_for(spec: Specification, name: str) -> LifetimeEstimator:
     estimator = ESTIMATORS.get(name) if isinstance(name, str) else None
-    objection = "is not known" if estimator is None else estimator.objection(recipe.family)
+    objection = "is not known" if estimator is None else estimator.objection(spec.family)
     if estimator is None or objection:
-        suited = [x for x, each in ESTIMATORS.items() if not each.objection(recipe.family)]
+        suited = [x for x, each in ESTIMATORS.items() if not each.objection(spec.family)]
         raise ValueError(
-            f"estimator={name!r} {objection}. For this {recipe.name} model it must be one of "
+            f"estimator={name!r} {objection}. For this {spec.name} model it must be one of "
             f"{listed(suited, most=20)}."
         )
     return estimator

@@ -11,7 +11,7 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._gamma import GammaFamily
 from relmodels.distributions._location_scale import LocationScale
-from relmodels.lifetime._recipe import Recipe
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import solve_increasing
@@ -51,9 +51,9 @@ class Moments(LifetimeEstimator):
 
     @quietly
     def estimate(
-        self, recipe: Recipe, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
+        self, spec: Specification, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
     ) -> Array:
-        family, (mean, variation) = recipe.family, _sample_moments(data)
+        family, (mean, variation) = spec.family, _sample_moments(data)
         if not isinstance(family, LocationScale):
             shape = family.fixed.get("shape", 1 / variation) + 0 * mean
             return np.log(np.column_stack([mean / shape, shape]))[:, : len(family.parameters)]

@@ -11,23 +11,25 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rounding import rankable, spread_out
 from relmodels.distributions._family import Family
 from relmodels.distributions._location_scale import LocationScale
-from relmodels.lifetime._recipe import Recipe
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator
 from relmodels.nonparametric._ranks import median_ranks
-from relmodels.nonparametric._ties import merge_near_ties
+from relmodels.nonparametric._sample import merge_near_ties
 from relmodels.numerics._basis import Basis
 
 _NO_SPREAD = 1e-26  # a variance of the ages, on the axis, that is only rounding error
 
 
 class OnRanks(LifetimeEstimator):
+    """Least squares of y on ln t. y is the standard quantile at each failure's median rank."""
+
     name, title, takes = "rry", "rank regression on y", RIGHT_CENSORED | {Kind.ROUNDED}
     options = ("ranks",)
 
     def objection(self, family: Family) -> str:
         return "" if isinstance(family, LocationScale) else "is for location-scale families only"
 
-    def prepare(self, recipe: Recipe, data: Lifetimes, response: str) -> Lifetimes:
+    def prepare(self, spec: Specification, data: Lifetimes, response: str) -> Lifetimes:
         return merge_near_ties(rankable(data))
 
     def _weights(self, fraction: Array) -> Any:
@@ -39,10 +41,10 @@ class OnRanks(LifetimeEstimator):
 
     @quietly
     def estimate(
-        self, recipe: Recipe, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
+        self, spec: Specification, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
     ) -> Array:
         """``data`` has one failure a row."""
-        family, data = recipe.family, spread_out(data).in_order()
+        family, data = spec.family, spread_out(data).in_order()
         assert isinstance(family, LocationScale)
         failed = data.exact & data.informative
         fraction = np.where(failed, median_ranks(data, options.get("ranks") == "exact")[0], 0.5)
@@ -64,6 +66,8 @@ class OnRanks(LifetimeEstimator):
 
 
 class OnAges(OnRanks):
+    """Least squares of ln t on y."""
+
     name, title = "rrx", "rank regression on x"
 
     def _sigma(self, ages: Array, cross: Array, heights: Array) -> Array:
@@ -71,6 +75,8 @@ class OnAges(OnRanks):
 
 
 class Weighted(OnRanks):
+    """As ``OnRanks``, with the weights ``sqrt(n/(F (1 - F)))`` at the median rank F."""
+
     name, title = "wls", "weighted rank regression"
 
     def _weights(self, fraction: Array) -> Any:

@@ -12,7 +12,7 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rounding import grid_of, rankable
 from relmodels.distributions._family import Family
 from relmodels.distributions._shifted_weibull import ShiftedWeibull
-from relmodels.lifetime._recipe import Recipe
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator
 from relmodels.lifetime.likelihoods._shifted import ShiftedLikelihood
 from relmodels.numerics._basis import Basis
@@ -40,28 +40,32 @@ def _spacings(data: Lifetimes) -> Lifetimes:
 
 
 class Spacings(LifetimeEstimator):
+    """Maximises ``sum(ln(F(t_i) - F(t_(i-1))))`` over the ordered ages."""
+
     name, title, takes = "mps", "maximum product of spacings", RIGHT_CENSORED | {Kind.ROUNDED}
     needs = "failures whose product of spacings has a maximum"
 
     def objection(self, family: Family) -> str:
         return "" if isinstance(family, ShiftedWeibull) else "is for Weibull3 only"
 
-    def prepare(self, recipe: Recipe, data: Lifetimes, response: str) -> Lifetimes:
-        likelihood = recipe.likelihood(data[None])
+    def prepare(self, spec: Specification, data: Lifetimes, response: str) -> Lifetimes:
+        likelihood = spec.likelihood(data[None])
         assert isinstance(likelihood, ShiftedLikelihood)
         likelihood.need_distinct_failures(response)
         return data
 
     @quietly
     def estimate(
-        self, recipe: Recipe, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
+        self, spec: Specification, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
     ) -> Array:
-        params = np.full((len(data.time), len(recipe.family.parameters)), np.nan)
+        params = np.full((len(data.time), len(spec.family.parameters)), np.nan)
         for sample in np.flatnonzero(data.failures >= params.shape[1]):
-            likelihood = recipe.likelihood(_spacings(_untied(data[sample]))[None])
+            likelihood = spec.likelihood(_spacings(_untied(data[sample]))[None])
             assert isinstance(likelihood, ShiftedLikelihood)
-            peak = likelihood.summits(None, MAXITER)
-            if peak.converged.any():
-                best = peak.theta[[np.argmax(np.where(peak.converged, peak.value, -np.inf))]]
+            optimum = likelihood.local_maxima(None, MAXITER)
+            if optimum.converged.any():
+                best = optimum.theta[
+                    [np.argmax(np.where(optimum.converged, optimum.value, -np.inf))]
+                ]
                 params[sample] = likelihood.to_params(np.maximum(best, likelihood.location_box[0]))
         return params

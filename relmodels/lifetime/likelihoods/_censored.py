@@ -11,20 +11,23 @@ import numpy as np
 from relmodels.common._arrays import Array, quietly
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
-from relmodels.inference._corrections import Correction, EmpiricalCorrection, TangentCorrection
-from relmodels.inference._likelihood import Likelihood
+from relmodels.inference._corrections import EmpiricalCorrection, TangentCorrection
+from relmodels.inference._likelihood import Correction, Likelihood
 from relmodels.inference._row_likelihood import RowLikelihood, pick
 from relmodels.inference._targets import Quantity
 from relmodels.lifetime._quantities import curve_quantities, life_quantities
 from relmodels.lifetime.likelihoods._existence import has_estimate
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import differentiate
-from relmodels.numerics._newton import Peak, maximise, tangents
+from relmodels.numerics._newton import Optimum, maximise, tangents
+from relmodels.numerics._quadrature import condense
 
 # Failures expected while nothing was seen to fail: with this many, the data is about two thirds
 # of the way from a test stopped at a failure to one stopped at a time. Chosen by simulation.
-_QUIET_SCALE = 0.3
-_FULL_TRUST = 1 - 1e-5  # the rest would move no bound, and costs a second form of q
+_UNSEEN_SCALE = 0.3
+_FULL_WEIGHT = 1 - 1e-5  # the rest would move no bound, and costs a second form of q
+FOR_FITS = 2000  # bins: the log-likelihood then holds to about 1e-10 of itself
+FOR_BOUNDS = 300  # which need only its changes near the optimum
 
 
 class LifeLikelihood(Likelihood, ABC):
@@ -43,7 +46,7 @@ class LifeLikelihood(Likelihood, ABC):
         """What can be bounded. The ``fitted`` parameters of a row may guide the working scale."""
         return curve_quantities(self.family, age) if age else self._quantities
 
-    def quiet_failures(self, peak: Peak) -> Array:
+    def unseen_failures(self, optimum: Optimum) -> Array:
         """Failures expected in the stretches where a unit's failing would not have been timed."""
         raise NotImplementedError
 
@@ -57,7 +60,24 @@ class LifeLikelihood(Likelihood, ABC):
 
 
 class CensoredLikelihood(RowLikelihood, LifeLikelihood):
-    """``data`` is a stack of samples that share one design, with a basis for each parameter."""
+    """The log-likelihood of censored lifetimes.
+
+    ``data`` is a stack of samples that share one design, with a basis for each parameter.
+
+    Notes
+    -----
+    Each row adds its count times::
+
+        ln f(t)                  for a failure at t
+        ln R(t)                  for a unit still running at t
+        ln(R(t) - R(upper))      for a failure in (t, upper]
+
+    less ``ln R(entry)`` if it entered late.
+
+    References
+    ----------
+    Lawless (2003), *Statistical Models and Methods for Lifetime Data*, Wiley.
+    """
 
     takes_stacks: ClassVar[bool] = True  # of more than one sample
     is_quick: ClassVar[bool] = False  # enough that large data needs no condensing to be fitted
@@ -73,19 +93,19 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
     def failures(self) -> Array:
         return self.data.failures
 
-    def maximum(self, start: Array | None, maxiter: int, response: str) -> Peak:
+    def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
         """Of one sample that has passed the usual checks, or NoEstimateError."""
-        return self.climb(start, maxiter)
+        return self.maximise(start, maxiter)
 
     @quietly
-    def climb_all(self) -> Peak:
+    def maximise_all(self) -> Optimum:
         """Maximise every sample; ``converged`` is False where there is no estimate."""
         start = self.start()
         if not self.has_covariates:
             start[~has_estimate(self.data, self.family.has_free_shape)] = np.nan
-        peak = maximise(self.evaluate, start)
-        peak.converged = peak.is_strict(self.flattest)
-        return peak
+        optimum = maximise(self.evaluate, start)
+        optimum.converged = optimum.is_strict(self.flattest)
+        return optimum
 
     @cached_property
     @quietly
@@ -112,20 +132,20 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
 
     def _maximise_across(self, normal: Array, start: Array, samples: Array) -> tuple[Array, Array]:
         """The maximum and its theta, moving from ``start`` at right angles to ``normal``."""
-        peak = maximise(
+        optimum = maximise(
             lambda theta, active: self.evaluate(theta, samples[active]),
             start,
             plane=tangents(np.tile(normal, (len(samples), 1))),
             tolerance=1e-10,
             maxiter=30,
         )
-        return peak.value, peak.theta
+        return optimum.value, optimum.theta
 
     def value_at_edge(self) -> Any:
         return self._edge[0]
 
-    def near_edges(self, top: Peak, score: float) -> list[Array]:
-        return list(self._edge[1][self.root_at_edge(top) < score])
+    def near_edges(self, mle: Optimum, score: float) -> list[Array]:
+        return list(self._edge[1][self.root_at_edge(mle) < score])
 
     def cautions(self, llf: float) -> list[str]:
         """Reasons to doubt a fit that did converge."""
@@ -141,10 +161,14 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
         return [shift * (self.bases[0].constant is not None) + factor * predictors[0], *others]
 
     @quietly
-    def quiet_failures(self, peak: Peak) -> Array:
-        """They lie before an entry, in an interval, and from a failure to a later suspension."""
-        data, samples = self.data, np.arange(len(peak.theta))
-        linked = self.row_parameters(self.predictors(peak.theta, slice(None)), samples)
+    def unseen_failures(self, optimum: Optimum) -> Array:
+        """G: the failures expected at ages where none could have been timed, in each sample.
+
+        Those ages lie before an entry, inside an interval, and between a suspension and the failure
+        before it.
+        """
+        data, samples = self.data, np.arange(len(optimum.theta))
+        linked = self.row_parameters(self.predictors(optimum.theta, slice(None)), samples)
         ends = np.where(data.failed, data.failed_by, data.time)
         starts = np.where(
             data.failed, data.time, _last_failure_before(ends, data.failed & self.used)
@@ -154,16 +178,23 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
             quiet -= self.family.log_reached(np.minimum(data.entry, starts), *linked)
         return np.where(self.used, data.counts * quiet, 0).sum(axis=1)
 
-    def correction(self, peak: Peak) -> Correction | None:
-        """Severini's form as far as the data was stopped at times, and otherwise the backing."""
+    def correction(self, optimum: Optimum) -> Correction | None:
+        """r* by the form of q that suits how the data was censored.
+
+        Notes
+        -----
+        Severini's form has the weight ``1 - exp(-G/0.3)``, with G from ``unseen_failures``, and
+        Fraser and Reid's the rest. G is 0 for complete data and for tests stopped at failures,
+        where their form is exact to third order. The blend and its constant are our own.
+        """
         if not self.is_regular:
             return None
-        trust = -np.expm1(-np.nan_to_num(self.quiet_failures(peak)) / _QUIET_SCALE)
-        trust = np.where(trust > _FULL_TRUST, 1, np.where(trust < 1 - _FULL_TRUST, 0, trust))
-        return EmpiricalCorrection(self._backing(peak), self.failures, trust)
+        weight = -np.expm1(-np.nan_to_num(self.unseen_failures(optimum)) / _UNSEEN_SCALE)
+        weight = np.where(weight > _FULL_WEIGHT, 1, np.where(weight < 1 - _FULL_WEIGHT, 0, weight))
+        return EmpiricalCorrection(self._tangent_form(optimum), self.failures, weight)
 
-    def _backing(self, peak: Peak) -> Correction:
-        """The form for data stopped at failures."""
+    def _tangent_form(self, optimum: Optimum) -> Correction:
+        """Fraser and Reid's form, for data stopped at failures."""
         ends = np.where(self.data.failed, self.data.failed_by, self.data.time)
 
         def moves(samples: Array, rows: slice) -> Array:
@@ -171,11 +202,11 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
                 linked = self.row_parameters(predictors, samples)
                 return np.log(-self.family.log_survival(pick(ends, samples, rows), *linked))
 
-            point = self.predictors(peak.theta[samples], rows)
+            point = self.predictors(optimum.theta[samples], rows)
             slopes = differentiate(log_hazard, point, self.steps(point), second=False)[1]
             return np.nan_to_num(slopes / slopes[0], posinf=0, neginf=0).swapaxes(0, 1)
 
-        return TangentCorrection(self, peak, moves)
+        return TangentCorrection(self, optimum, moves)
 
 
 def _last_failure_before(ends: Array, failed: Array) -> Array:
@@ -188,3 +219,32 @@ def _last_failure_before(ends: Array, failed: Array) -> Array:
     running = np.maximum.accumulate(np.take_along_axis(failures, order, 1), axis=1)
     np.put_along_axis(failures, order, running, 1)
     return failures
+
+
+def condensed(data: Lifetimes, bins: int) -> Lifetimes:
+    """The data itself where that would gain little. Rows with two ages are merged, not moved."""
+    if len(data.time) <= 4 * bins:
+        return data
+    is_plain = data.informative
+    if data.upper is not None:
+        is_plain = is_plain & ~np.isfinite(data.upper)
+    if data.entry is not None:
+        is_plain = is_plain & (data.entry == 0)
+    columns = []
+    for exact in (True, False):
+        chosen = is_plain & (data.exact == exact)
+        counts = None if data.weights is None else data.weights[chosen]
+        time, counts = condense(data.time[chosen], counts, bins)
+        columns.append([time, time if exact else time + np.inf, 0 * time, counts])
+    others = data[data.informative & ~is_plain]
+    if len(others.time):
+        entry = 0 * others.time if others.entry is None else others.entry
+        table = np.array([others.time, others.failed_by, entry])
+        order = np.lexsort(table)
+        first = np.flatnonzero(
+            np.r_[True, (table[:, order[1:]] != table[:, order[:-1]]).any(axis=0)]
+        )
+        columns.append([*table[:, order[first]], np.add.reduceat(others.counts[order], first)])
+    time, failed_by, entry, counts = np.hstack(columns)
+    upper = None if data.upper is None else np.where(time == failed_by, np.inf, failed_by)
+    return Lifetimes(time, time == failed_by, upper, None if data.entry is None else entry, counts)

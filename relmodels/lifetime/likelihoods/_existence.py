@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import NoEstimateError
+from relmodels.common._errors import NoEstimateError, NoEstimateForTerms
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rows import Rows
 from relmodels.distributions._family import Family
@@ -65,7 +65,7 @@ def check_estimate(family: Family, data: Lifetimes, basis: Basis, rows: Rows) ->
     # Only an intercept can absorb a change of the time unit.
     unit = 1.0 if basis.constant is None and family.stretches else float(failed_by)
     if free_shape and _runaway(data, basis.columns, lambda t: family.to_axis(t / unit)) is not None:
-        raise NoEstimateError(
+        raise NoEstimateForTerms(
             f"The covariates can fit every failure in {name!r} exactly, so the shape has no "
             "finite estimate. Use fewer terms, or fix it from experience with shape=."
         )

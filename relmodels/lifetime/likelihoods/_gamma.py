@@ -27,16 +27,18 @@ def _constants(shape: Array) -> Array:
     stirling = np.log(shape / (2 * np.pi)) / 2 - (1 - 1 / (30 * shape**2)) / (12 * shape)
     plain = shape * (np.log(shape) - 1) - special.gammaln(shape)
     slope = shape * (np.log(shape) - special.digamma(shape))
-    bend = slope + shape * (1 - shape * special.zeta(2, shape))
-    return np.array([shape, np.where(shape > LARGE_SHAPE, stirling, plain), slope, bend])
+    curvature = slope + shape * (1 - shape * special.zeta(2, shape))
+    return np.array([shape, np.where(shape > LARGE_SHAPE, stirling, plain), slope, curvature])
 
 
 def _density_terms(t: Array, log_mean: Array, constants: Array) -> Array:
     """For t times the density."""
-    (shape, level, slope, bend), ratio = constants, np.log(t) - log_mean
+    (shape, value, slope, curvature), ratio = constants, np.log(t) - log_mean
     excess = shape * np.expm1(ratio)
     core = shape * ratio - excess
-    return np.array([core + level, excess, core + slope, -(excess + shape), excess, core + bend])
+    return np.array(
+        [core + value, excess, core + slope, -(excess + shape), excess, core + curvature]
+    )
 
 
 def _survival_terms(t: Array, log_mean: Array, constants: Array, is_free: bool) -> Array:
@@ -45,18 +47,18 @@ def _survival_terms(t: Array, log_mean: Array, constants: Array, is_free: bool) 
         _density_terms(t, log_mean, constants)[:3],
     )
     ratio = t * np.exp(-log_mean)
-    level = log_survival(shape * ratio, shape)
-    by_shape = bend = 0 * level
+    value = log_survival(shape * ratio, shape)
+    by_shape = curvature = 0 * value
     if is_free:
         shapes = shape * np.exp(-_SHAPE_STEP), shape * np.exp(_SHAPE_STEP)
-        # The log of the cumulative hazard is far nearer to a parabola than the level itself.
-        less, more = (np.log(log_survival(each * ratio, each) / level) for each in shapes)
+        # The log of the cumulative hazard is far nearer to a parabola than the hazard itself.
+        less, more = (np.log(log_survival(each * ratio, each) / value) for each in shapes)
         slope, is_known = (more - less) / (2 * _SHAPE_STEP), np.isfinite(less + more)
-        by_shape = np.where(is_known, level * slope, 0)
-        bend = np.where(is_known, level * ((more + less) / _SHAPE_STEP**2 + slope**2), 0)
-    hazard = np.exp(density - level)  # times t
+        by_shape = np.where(is_known, value * slope, 0)
+        curvature = np.where(is_known, value * ((more + less) / _SHAPE_STEP**2 + slope**2), 0)
+    hazard = np.exp(density - value)  # times t
     cross = hazard * (density_by_shape - by_shape)
-    terms = np.array([level, hazard, by_shape, hazard * (excess - hazard), cross, bend])
+    terms = np.array([value, hazard, by_shape, hazard * (excess - hazard), cross, curvature])
     return np.where(t > 0, terms, 0)
 
 
@@ -71,6 +73,19 @@ def _between(lower: Array, upper: Array) -> Array:
 
 
 class GammaLikelihood(NumericLikelihood):
+    """The gamma log-likelihood, by the log of the mean and the log of the shape.
+
+    Notes
+    -----
+    With m the mean, k the shape and ``u = ln(t/m)``::
+
+        ln(t f(t)) = k (u - exp(u) + 1) + k (ln k - 1) - ln Gamma(k)
+
+    References
+    ----------
+    Lawless (2003), *Statistical Models and Methods for Lifetime Data*, Wiley.
+    """
+
     family: GammaFamily
 
     @property
@@ -109,11 +124,11 @@ class GammaLikelihood(NumericLikelihood):
 
         total = np.zeros((6, len(samples), pick(self.used, samples, rows).shape[1]))
         self._sum_parts(total, samples, rows, density, survival, _between)
-        level, by_mean, by_shape, mean_bend, cross, shape_bend = total
+        value, by_mean, by_shape, twice_by_mean, cross, twice_by_shape = total
         unit = self.spread[samples, None]
         first = [unit * by_mean, by_shape]
-        second = [[unit**2 * mean_bend, unit * cross], [None, shape_bend]]
-        return level + self._log_widths(samples, rows), first[: 1 + is_free], second
+        second = [[unit**2 * twice_by_mean, unit * cross], [None, twice_by_shape]]
+        return value + self._log_widths(samples, rows), first[: 1 + is_free], second
 
     def _make_quantities(self) -> dict[str, Quantity]:
         return self._open_at_edge(super()._make_quantities(), "shape", "mttf")

@@ -16,21 +16,18 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._limited import Limited
 from relmodels.inference._bounds import Maximum
-from relmodels.inference._corrections import (
-    Correction,
-    EmpiricalCorrection,
-    LocationScaleCorrection,
-)
+from relmodels.inference._corrections import EmpiricalCorrection, LocationScaleCorrection
+from relmodels.inference._likelihood import Correction
 from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.lifetime._quantities import limits_by_cdf
 from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP, with_complex_step
-from relmodels.numerics._newton import MAXITER, Peak, maximise
+from relmodels.numerics._newton import MAXITER, Optimum, maximise
 
 _UNFAILED = np.array([0.02, 0.3, 2.0])  # starts: weak units still running, for each that failed
-_AT_ONE = 1e-6  # a log fraction this near 0 is at its wall
+_AT_ONE = 1e-6  # a log fraction this near 0 is at its bound
 _GONE = 650.0  # a cumulative hazard that is as good as infinite, while exp(-it) is still a float
 # Twice the gain over the plain fit that shows a levelling at 5%: on a boundary, p is halved.
 LEVELS_OFF = float(chdtri(1, 0.1))
@@ -68,8 +65,8 @@ class LimitedLikelihood(NumericLikelihood):
         stack = data[np.zeros(len(kept), dtype=int)]
         stack.weights = stack.counts * np.where(stack.failed, 1, kept[:, None])
         likelihood = self._plain_for(stack, self.bases[:-1])
-        peak = likelihood.climb_all()
-        theta = np.where(peak.converged[:, None], peak.theta, likelihood.start())
+        optimum = likelihood.maximise_all()
+        theta = np.where(optimum.converged[:, None], optimum.theta, likelihood.start())
         fractions = (failures + kept * running) / (failures + max(running, 1))
         return np.column_stack(
             [likelihood.to_params(theta, np.arange(len(kept))), np.log(fractions)]
@@ -118,15 +115,15 @@ class LimitedLikelihood(NumericLikelihood):
     @quietly
     def _plain(self) -> Maximum:
         likelihood = self._plain_for(self.data, self.bases[:-1])
-        return Maximum(likelihood, likelihood.climb_all())
+        return Maximum(likelihood, likelihood.maximise_all())
 
     @property
     def _plain_value(self) -> Array:
-        return np.nan_to_num(self._plain.peak.value, nan=-np.inf)
+        return np.nan_to_num(self._plain.optimum.value, nan=-np.inf)
 
-    def root_at_plateau(self, top: Peak) -> Array:
-        plain = np.sqrt(2 * np.maximum(top.value - self._plain_value, 0))
-        return np.minimum(plain, self.root_at_edge(top))
+    def root_at_plateau(self, mle: Optimum) -> Array:
+        plain = np.sqrt(2 * np.maximum(mle.value - self._plain_value, 0))
+        return np.minimum(plain, self.root_at_edge(mle))
 
     def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array]:
         """The fraction nears 1 as fast as the weak units die out before their entry.
@@ -143,20 +140,20 @@ class LimitedLikelihood(NumericLikelihood):
         value, theta = self._maximise_over(params, trials, 0)
         return np.fmax(value, self._plain.likelihood.value_at_edge()), theta
 
-    def maximum(self, start: Array | None, maxiter: int, response: str) -> Peak:
+    def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
         starts = self.start() if start is None else np.vstack([self.start(), start])
-        peak = maximise(
+        optimum = maximise(
             lambda theta, active: self.evaluate(theta, 0 * active),
             starts,
             box=self.box,
             maxiter=min(maxiter, 60),
             tolerance=1e-15,
         )
-        proper = peak.is_strict(self.flattest) & (peak.theta[:, -1] < -_AT_ONE)
-        proper &= peak.value > self._plain_value
+        proper = optimum.is_strict(self.flattest) & (optimum.theta[:, -1] < -_AT_ONE)
+        proper &= optimum.value > self._plain_value
         if proper.any():
-            return peak[np.array([np.argmax(np.where(proper, peak.value, -np.inf))])]
-        if maxiter < MAXITER and peak.iterations >= maxiter:
+            return optimum[np.array([np.argmax(np.where(proper, optimum.value, -np.inf))])]
+        if maxiter < MAXITER and optimum.iterations >= maxiter:
             raise NoEstimateError(f"The fit did not converge in {maxiter} steps. Raise maxiter.")
         raise NoEstimateError(
             f"The failures in {response!r} do not level off, so the data cannot tell the fraction "
@@ -173,9 +170,9 @@ class LimitedLikelihood(NumericLikelihood):
             )
         return notes
 
-    def correction(self, peak: Peak) -> Correction | None:
+    def correction(self, optimum: Optimum) -> Correction | None:
         """Long after the last failure few are expected, yet the test was stopped at a time."""
-        return EmpiricalCorrection(LocationScaleCorrection(self, peak), self.failures)
+        return EmpiricalCorrection(LocationScaleCorrection(self, optimum), self.failures)
 
     def quantities(self, fitted: Sequence[float] = (), age: float = 0.0) -> dict[str, Quantity]:
         quantities = dict(super().quantities(fitted, age))
@@ -207,7 +204,7 @@ class LimitedLikelihood(NumericLikelihood):
     ) -> Array:
         """The upper one is 1 wherever the plain family is plausible."""
         limits = np.full(len(critical), np.inf)
-        todo = np.flatnonzero(critical <= self.root_at_plateau(maximum.peak))
+        todo = np.flatnonzero(critical <= self.root_at_plateau(maximum.optimum))
         points = RowTargets.of(self, fraction, 0 * todo, 0)
         limits[todo] = maximum.limits_at(points, critical[todo], corrected)
         return limits
@@ -223,13 +220,13 @@ class LimitedLikelihood(NumericLikelihood):
     ) -> Array:
         """The ages at which the bounds on the fraction failed reach each fraction.
 
-        A quantile leaps to infinity at the fraction that can fail, so no climb can follow it.
+        A quantile leaps to infinity at the fraction that can fail, so no search can follow it.
         """
         limits = np.where(targets.at > 0, np.inf, -np.inf)
         ever = RowTargets.of(self, cdf, targets.samples, np.inf)
         goal = np.log(-np.log1p(-targets.at))
         todo = ~(maximum.limits_at(ever, -critical, corrected) <= goal) & np.isfinite(goal)
-        fitted = self.to_params(maximum.peak.theta)[0]
+        fitted = self.to_params(maximum.optimum.theta)[0]
         share = np.minimum(targets.at[todo] / np.exp(fitted[-1]), 0.9)
         guess = self.family.to_axis(self.family.base.quantile(share, *fitted[:-1]))
         unit = self.spread[0] + 0 * guess
@@ -243,9 +240,12 @@ class LimitedLikelihood(NumericLikelihood):
     def _mean_limits(
         self, age: float, targets: RowTargets, maximum: Maximum, critical: Array, corrected: bool
     ) -> Array:
-        """The mean is finite only if every unit can fail, with what that leaves of ``critical``."""
+        """The mean is finite only at a fraction of 1, which costs d in log-likelihood.
+
+        So the lower limit is the plain family's at ``sqrt(critical**2 - 2 d)``, if that exists.
+        """
         plain, limits = self._plain, np.full(len(critical), np.inf)
-        left = critical**2 - 2 * (maximum.peak.value[0] - plain.peak.value[0])
+        left = critical**2 - 2 * (maximum.optimum.value[0] - plain.optimum.value[0])
         todo = np.flatnonzero((critical < 0) & (left > 0))
         assert isinstance(plain.likelihood, CensoredLikelihood)
         mean = RowTargets.of(

@@ -1,34 +1,33 @@
-"""The likelihood of every location-scale family, with analytic derivatives.
+"""The likelihood of the Weibull and every other location-scale family, with its derivatives."""
 
-With y the centred and scaled age on the family's axis, z = a * y - x'g. In theta = (g, a) the
-log-likelihood of censored data is concave (late entry aside), and fixing a quantile or a
-reliability is linear.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from relmodels.common._arrays import Array
+from relmodels.common._errors import NoEstimateError
 from relmodels.data._lifetimes import Lifetimes
-from relmodels.distributions._location_scale import LocationScale
-from relmodels.distributions._standard import Logistic, SmallestExtreme, Standard
+from relmodels.distributions._location_scale import (
+    LocationScale,
+    Logistic,
+    SmallestExtreme,
+    Standard,
+)
 from relmodels.inference._bounds import limits_between
-from relmodels.inference._corrections import Correction, LocationScaleCorrection
+from relmodels.inference._corrections import LocationScaleCorrection
+from relmodels.inference._likelihood import Correction
 from relmodels.inference._row_likelihood import pick
-from relmodels.inference._targets import Quantity, Targets
+from relmodels.inference._targets import HasExactLimits, Quantity, Targets
+from relmodels.lifetime._quantities import life_quantities
 from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._chi_square import exact_limits, has_exact_limits
-from relmodels.lifetime.likelihoods._location_scale_quantities import (
-    location_scale_quantities,
-)
 from relmodels.lifetime.likelihoods._log_logistic_mean import may_be_infinite, with_own_limits
-from relmodels.numerics._basis import Basis
+from relmodels.numerics._basis import INTERCEPT, Basis
 from relmodels.numerics._blocks import blocks
 from relmodels.numerics._calculus import log1mexp
-from relmodels.numerics._newton import Derivatives, Peak
+from relmodels.numerics._newton import MAXITER, Derivatives, Optimum
 
 _NO_SPREAD = 1e-13  # on the axis: ages that differ by no more are one age
 _NARROW = 1e-5  # in z: over a shorter interval the midpoint rule beats a difference of tails
@@ -36,7 +35,56 @@ _HAZARD_AT_EDGE = 1e3  # cumulative: the log-likelihood is then within about 1e-
 _SHORT = 5000  # rows: up to here a fit's time goes on calling NumPy, not on the sums
 
 
-class LocationScaleLikelihood(CensoredLikelihood):
+def location_scale_quantities(
+    family: LocationScale, plane: Callable[[Array, Any, Array, Array], tuple[Array, Array]] | None
+) -> dict[str, Quantity]:
+    """``plane(age, z, rows, samples)`` is where an age on the family's axis has a given z.
+
+    Quantiles and reliabilities hold the same planes, so their bounds invert each other.
+    """
+    quantities, standard = life_quantities(family), family.standard
+
+    def change(name: str, **changes: Any) -> None:
+        if name in quantities:
+            quantities[name] = replace(quantities[name], **changes)
+
+    change("reliability", link=family.z, inverse=lambda z: np.exp(standard.log_sf(z)))
+    change("cdf", link=family.z, inverse=lambda z: np.exp(standard.log_cdf(z)))
+    change("quantile", link=lambda p, mu, *shape: mu + family.sigma(*shape) * standard.quantile(p))
+    change("mttf", link=lambda at, *linked: family.mean_on_axis(*linked))
+    change("rate", link=lambda at, mu: mu, inverse=lambda mu: np.exp(-mu), rising=False)
+    if plane is not None:
+        for name in ("reliability", "cdf"):
+            change(name, plane=lambda z, t, *where: plane(family.to_axis(t), z, *where))
+        change("quantile", plane=lambda age, p, *where: plane(age, standard.quantile(p), *where))
+        for name in ("scale", "mu", "rate"):
+            change(name, plane=lambda mu, at, *where: plane(mu, 0, *where))
+    return quantities
+
+
+class LocationScaleLikelihood(CensoredLikelihood, HasExactLimits):
+    """The log-likelihood of a location-scale family.
+
+    Notes
+    -----
+    In the textbook, ``z = (ln t - x'b)/sigma``. A failure adds ``ln f0(z) - ln(sigma t)``, and a
+    unit still running ``ln R0(z)``, where f0 and R0 are the family's ``standard`` distribution. For
+    the Weibull ``sigma = 1/shape``, ``ln f0(z) = z - exp(z)`` and ``ln R0(z) = -exp(z)``.
+
+    Here ``y = (ln t - centre)/spread`` and ``z = a y - x'g``, so ``a = spread/sigma``. In
+    ``theta = (g, a)`` the log-likelihood is concave (late entry aside), and fixing a quantile or a
+    reliability is a linear constraint. The normal has t in place of ln t, and no factor 1/t.
+
+    ``terms`` is the general form. ``evaluate`` is the same for a Weibull without covariates,
+    inspections or late entry: with r failures, whose y sum to 0, it is::
+
+        r (ln(a/spread) - g - centre) - sum over all units of exp(a y - g)
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
+    """
+
     family: LocationScale
     is_quick = True
 
@@ -95,11 +143,11 @@ class LocationScaleLikelihood(CensoredLikelihood):
     def log_prior(self, theta: Array) -> Any:
         return -self.size * np.log(theta[:, -1]) if self._is_free else 0.0
 
-    def _backing(self, peak: Peak) -> Correction:
-        return LocationScaleCorrection(self, peak)
+    def _tangent_form(self, optimum: Optimum) -> Correction:
+        return LocationScaleCorrection(self, optimum)
 
     def _plane(self, age: Array, z: Any, rows: Array, samples: Array) -> tuple[Array, Array]:
-        """The normal and the level of the plane on which an ``age`` on the axis has the given z."""
+        """The normal and offset of the plane on which an ``age`` on the axis has the given z."""
         y, normal = (age - self.centre[samples]) / self.spread[samples], -rows
         if not self._is_free:
             return normal, z - y
@@ -143,7 +191,7 @@ class LocationScaleLikelihood(CensoredLikelihood):
         return limits_between(targets, exact_limits(self.family, self.data, tail))
 
     def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array]:
-        """With z held far out, start where the hazard on y is failures over time watched."""
+        """With z fixed far out, start where the hazard on y is failures over time watched."""
         standard, constant = self.family.standard, self.bases[0].constant
         assert constant is not None
         z = standard.at_hazard(np.array(_HAZARD_AT_EDGE))
@@ -170,10 +218,10 @@ class LocationScaleLikelihood(CensoredLikelihood):
         y, exact = pick(self._y, samples, rows), pick(self._exact, samples, rows).astype(float)
         g, a, spread = theta[:, :1], theta[:, 1:], self.spread[samples, None]
         hazard = np.exp(a * y - g)
-        level = exact * ((a - spread) * y + (np.log(a / spread) - g - self.centre[samples, None]))
+        loglike = exact * ((a - spread) * y + (np.log(a / spread) - g - self.centre[samples, None]))
         scores = np.empty((2, *hazard.shape))
         np.subtract(exact / a, np.subtract(hazard, exact, out=scores[0]) * y, out=scores[1])
-        return level - hazard, scores.swapaxes(0, 1)
+        return loglike - hazard, scores.swapaxes(0, 1)
 
     def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
         y, g, standard = pick(self._y, samples, rows), predictors[0], self.family.standard
@@ -181,15 +229,15 @@ class LocationScaleLikelihood(CensoredLikelihood):
         exact = pick(self._exact, samples, rows).astype(float)
         z = a * y
         z -= g
-        level, by_z, by_zz = standard.terms(z, exact)
+        loglike, by_z, by_zz = standard.terms(z, exact)
         # The density of t is that of z times dz/dt: a / spread, and over t on a log axis.
         spread = self.spread[samples, None]
         if self.family.stretches:
-            level += exact * (np.log(a / spread) - self.centre[samples, None] - spread * y)
+            loglike += exact * (np.log(a / spread) - self.centre[samples, None] - spread * y)
         else:
-            level += exact * np.log(a / spread)
+            loglike += exact * np.log(a / spread)
         by_za, per_a = by_zz * y, exact / a
-        parts = [level, by_z, by_z * y + per_a, by_zz, by_za, by_za * y - per_a / a]
+        parts = [loglike, by_z, by_z * y + per_a, by_zz, by_za, by_za * y - per_a / a]
         if self._lower is not None:
             inside = np.broadcast_to(pick(self._failed, samples, rows) & (exact == 0), z.shape)
             lower = pick(self._lower, samples, rows)
@@ -200,14 +248,14 @@ class LocationScaleLikelihood(CensoredLikelihood):
             y = pick(self._entry, samples, rows)
             late = np.broadcast_to(np.isfinite(y), z.shape)
             z, y = (a * y - g)[late], np.broadcast_to(y, z.shape)[late]
-            level, by_z, by_zz = standard.terms(z, np.zeros_like(z))
-            truncation = (level, by_z, by_z * y, by_zz, by_zz * y, by_zz * y * y)
+            loglike, by_z, by_zz = standard.terms(z, np.zeros_like(z))
+            truncation = (loglike, by_z, by_z * y, by_zz, by_zz * y, by_zz * y * y)
             for part, values in zip(parts, truncation, strict=True):
                 part[late] -= values
-        level, by_z, by_a, by_zz, by_za, by_aa = parts
+        loglike, by_z, by_a, by_zz, by_za, by_aa = parts
         if not self._is_free:
-            return level, [-by_z], [[by_zz]]
-        return level, [-by_z, by_a], [[by_zz, -by_za], [None, by_aa]]
+            return loglike, [-by_z], [[by_zz]]
+        return loglike, [-by_z, by_a], [[by_zz, -by_za], [None, by_aa]]
 
     def start(self) -> Array:
         """Least squares for the slopes, then the Weibull likelihood equation on what is left."""
@@ -271,25 +319,25 @@ def _interval_terms(standard: Standard, a: Array, g: Array, low: Array, high: Ar
     """The log chance of (low, high], and its derivatives by z and a in the order of ``terms``."""
     z_low, z_high = a * low - g, a * high - g
     survival, cdf = standard.log_sf(z_low), standard.log_cdf(z_high)
-    level = np.where(
+    loglike = np.where(
         z_low > 0,
         survival + log1mexp(standard.log_sf(z_high) - survival),
         cdf + log1mexp(standard.log_cdf(z_low) - cdf),
     )
     narrow, closed = z_high - z_low < _NARROW, np.isfinite(low)
     low, z_low = np.where(closed, low, 0), np.where(closed, z_low, 0)
-    top = np.exp(standard.log_pdf(z_high) - level)
-    bottom = np.where(closed, np.exp(standard.log_pdf(z_low) - level), 0)
+    top = np.exp(standard.log_pdf(z_high) - loglike)
+    bottom = np.where(closed, np.exp(standard.log_pdf(z_low) - loglike), 0)
     by_z, by_a = top - bottom, top * high - bottom * low
     top, bottom = top * standard.slope(z_high), bottom * standard.slope(z_low)
     by_zz = top - bottom - by_z * by_z
     by_za = top * high - bottom * low - by_z * by_a
-    parts = [level, by_z, by_a, by_zz, by_za, top * high**2 - bottom * low**2 - by_a * by_a]
+    parts = [loglike, by_z, by_a, by_zz, by_za, top * high**2 - bottom * low**2 - by_a * by_a]
     if narrow.any():
         a, y, width = a[narrow], (low + high)[narrow] / 2, (high - low)[narrow]
-        level, by_z, by_zz = standard.terms(a * y - g[narrow], np.ones(len(y)))
-        level += np.log(a * width)
-        midpoint = [level, by_z, by_z * y + 1 / a, by_zz, by_zz * y, by_zz * y * y - 1 / a**2]
+        loglike, by_z, by_zz = standard.terms(a * y - g[narrow], np.ones(len(y)))
+        loglike += np.log(a * width)
+        midpoint = [loglike, by_z, by_z * y + 1 / a, by_zz, by_zz * y, by_zz * y * y - 1 / a**2]
         for part, values in zip(parts, midpoint, strict=True):
             part[narrow] = values
     return parts
@@ -312,3 +360,58 @@ def _tilted_sums(y: Array, weights: Array | None, samples: Array, a: Array, g: A
             np.einsum("...n,...n->...", moved, values),
         )
     return sums
+
+
+class VaryingShapeLikelihood(CensoredLikelihood):
+    """The same, where the log of the shape has covariates of its own.
+
+    Its predictors are the standardised location and the log of the shape, and its derivatives
+    follow by the chain rule. It is not concave, so it starts from the fit with one shape.
+    """
+
+    family: LocationScale
+    is_quick = True
+
+    def __init__(self, family: LocationScale, data: Lifetimes, bases: Sequence[Basis]) -> None:
+        super().__init__(family, data, bases)
+        self._engine = engine = LocationScaleLikelihood(family, data, [bases[0], INTERCEPT])
+        optimum = engine.maximise_all()
+        self._one_shape = np.where(optimum.converged[:, None], optimum.theta, engine.start())
+        self._sigma = engine.spread / self._one_shape[:, -1]
+
+    def to_links(self, others: Sequence[Array], samples: Any) -> tuple[Any, Any, Sequence[Array]]:
+        return self._engine.centre[samples], self._sigma[samples], others
+
+    def _make_quantities(self) -> dict[str, Quantity]:
+        return location_scale_quantities(self.family, None)
+
+    def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
+        way, sigma = -self.family.sign, self.family.sigma(predictors[1])
+        a, g_slope = self._engine.spread[samples, None] / sigma, self._sigma[samples, None] / sigma
+        g = g_slope * predictors[0]
+        loglike, (by_g, by_a), ((by_gg, by_ga), (_, by_aa)) = self._engine.terms(
+            [g, a], samples, rows
+        )
+        # Both g and a are in proportion to 1 / sigma.
+        by_shape, cross = g * by_g + a * by_a, g * by_gg + a * by_ga
+        curvature = by_shape + g * cross + a * (g * by_ga + a * by_aa)
+        second = [[g_slope**2 * by_gg, way * g_slope * (by_g + cross)], [None, curvature]]
+        return loglike, [g_slope * by_g, way * by_shape], second
+
+    def start(self) -> Array:
+        basis = self.bases[1]
+        assert basis.columns is not None
+        constant = basis.columns.mean(axis=1) if basis.constant is None else basis.constant
+        shapes = np.outer(self.family.sign * np.log(self._sigma), constant)
+        return np.hstack([self._one_shape[:, :-1], shapes])
+
+    def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
+        try:
+            return self.maximise(start, maxiter)
+        except NoEstimateError:
+            if maxiter < MAXITER:
+                raise
+            raise NoEstimateError(
+                f"The covariates on the shape have no finite estimate for {response!r}. Each level "
+                "needs failures at two or more ages: merge levels, or use fewer terms on the shape."
+            ) from None

@@ -33,13 +33,16 @@ class WeibullFit(NamedTuple):
 def weibull_fit(data: Lifetimes, basis: Basis) -> WeibullFit:
     """A fit to start from: the exponential's where the shape has no estimate."""
     likelihood = LocationScaleLikelihood(WeibullFamily(), data, [basis, INTERCEPT])
-    peak, samples = likelihood.climb_all(), np.arange(len(data.time))
-    params, value = likelihood.to_params(peak.theta, samples), peak.value
-    if not peak.converged.all():
-        simpler, lost = LocationScaleLikelihood(WeibullFamily(1.0), data, [basis]), ~peak.converged
-        peak = simpler.climb_all()
-        params[lost, :-1], params[lost, -1] = simpler.to_params(peak.theta, samples)[lost], 0
-        value[lost] = peak.value[lost]
+    optimum, samples = likelihood.maximise_all(), np.arange(len(data.time))
+    params, value = likelihood.to_params(optimum.theta, samples), optimum.value
+    if not optimum.converged.all():
+        simpler, lost = (
+            LocationScaleLikelihood(WeibullFamily(1.0), data, [basis]),
+            ~optimum.converged,
+        )
+        optimum = simpler.maximise_all()
+        params[lost, :-1], params[lost, -1] = simpler.to_params(optimum.theta, samples)[lost], 0
+        value[lost] = optimum.value[lost]
     return WeibullFit(params[:, :-1], np.exp(params[:, -1]), value)
 
 
@@ -123,7 +126,7 @@ class NumericLikelihood(CensoredLikelihood):
     def _log_widths(self, samples: Array, rows: slice) -> Any:
         return 0.0 if self.data.upper is None else pick(self._log_width, samples, rows)
 
-    def _levels(self, samples: Array, rows: slice, *predictors: Array) -> Array:
+    def _loglikes(self, samples: Array, rows: slice, *predictors: Array) -> Array:
         linked, family = self.row_parameters(predictors, samples), self.family
         shape = np.broadcast_shapes(
             *(x.shape for x in linked), pick(self.used, samples, rows).shape
@@ -140,14 +143,14 @@ class NumericLikelihood(CensoredLikelihood):
 
     def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
         return differentiate(
-            lambda *x: self._levels(samples, rows, *x), predictors, self.steps(predictors), True
+            lambda *x: self._loglikes(samples, rows, *x), predictors, self.steps(predictors), True
         )
 
     @quietly
     def values(self, theta: Array, samples: Array) -> Array:
         total = np.zeros(len(theta))
         for part, rows in blocks(len(theta), self.row_count):
-            levels = self._levels(samples[part], rows, *self.predictors(theta[part], rows))
+            levels = self._loglikes(samples[part], rows, *self.predictors(theta[part], rows))
             if self.weights is not None:
                 levels *= pick(self.weights, samples[part], rows)
             total[part] += levels.sum(axis=1)
@@ -188,8 +191,8 @@ class NumericLikelihood(CensoredLikelihood):
             return found[0], found[1].T, found[2].T
 
         start = trials[[np.nan_to_num(value(*trials.T), nan=-np.inf).argmax()]]
-        peak = maximise(objective, start, tolerance=1e-6, maxiter=30)
-        return peak.value, theta(*peak.theta.T)
+        optimum = maximise(objective, start, tolerance=1e-6, maxiter=30)
+        return optimum.value, theta(*optimum.theta.T)
 
     def _make_quantities(self) -> dict[str, Quantity]:
         return self._open_at_edge(super()._make_quantities())

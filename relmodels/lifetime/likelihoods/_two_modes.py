@@ -12,10 +12,10 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._two_modes import TwoModes
 from relmodels.inference._targets import Quantity
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
-from relmodels.lifetime.likelihoods._shifted import scouting_data
+from relmodels.lifetime.likelihoods._shifted import thinned_sample
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP
-from relmodels.numerics._newton import MAXITER, Peak, maximise
+from relmodels.numerics._newton import MAXITER, Optimum, maximise
 
 # Starts: each mode's shape as a multiple of one Weibull's, and the first mode's share of failures.
 _STARTS = [
@@ -32,7 +32,7 @@ _BOTH_STEEP = [
     (2, 6, 0.3),
 ]  # no fit starts here, but a bound may end
 _ONE_RIDGE = 100  # failures: with fewer, either mode may take up a change in the curve
-_CLEAR = 1e-6  # of a wall, or of the single Weibull's log-likelihood
+_CLEAR = 1e-6  # of a bound, or of the single Weibull's log-likelihood
 
 
 class TwoModeLikelihood(NumericLikelihood):
@@ -51,12 +51,12 @@ class TwoModeLikelihood(NumericLikelihood):
         self.has_kinks = family.shifted
         self.widening = 3.5 / self.failures[0] ** 0.5  # chosen by simulation
         steepest = np.log(max(50, 10 * self.weibull.shape[0]))
-        # Without these walls a mode could become a spike on one failure.
+        # Without these bounds a mode could become a spike on one failure.
         low = [-40, -5, -40, 0 if family.shifted else -5, 0]
         self.box = np.array([low, [40, steepest, 40, steepest, 5]])[:, : self.size]
 
-    def _log_scales(self, level: Array, log_shape: Array, depth: Any = 0) -> Array:
-        return np.log(self.latest) - depth - level * np.exp(-log_shape)
+    def _log_scales(self, log_hazard: Array, log_shape: Array, depth: Any = 0) -> Array:
+        return np.log(self.latest) - depth - log_hazard * np.exp(-log_shape)
 
     def to_links(self, others: Sequence[Array], samples: Any) -> tuple[Any, Any, Sequence[Array]]:
         location = [-self.latest * np.expm1(-depth) for depth in others[3:]]
@@ -65,8 +65,8 @@ class TwoModeLikelihood(NumericLikelihood):
 
     def from_links(self, others: Sequence[Array], samples: Any) -> Sequence[Array]:
         depth = [-np.log(1 - location / self.latest) for location in others[3:]]
-        level = (np.log(self.latest) - sum(depth) - others[1]) * np.exp(others[2])
-        return [others[0], level, others[2], *depth]
+        log_hazard = (np.log(self.latest) - sum(depth) - others[1]) * np.exp(others[2])
+        return [others[0], log_hazard, others[2], *depth]
 
     def steps(self, predictors: Sequence[Array]) -> Sequence[Any]:
         return [4 * STEP] * 4 + [STEP / 2] * self.family.shifted
@@ -109,26 +109,26 @@ class TwoModeLikelihood(NumericLikelihood):
             return super().rival_starts()
         return self._starts(_STARTS + _BOTH_STEEP)
 
-    def best_summit(self, starts: Array, maxiter: int) -> Peak | None:
+    def best_local_maximum(self, starts: Array, maxiter: int) -> Optimum | None:
         """The highest maximum that has two real modes, if the starts lead to any."""
-        peak = maximise(
+        optimum = maximise(
             lambda theta, active: self.evaluate(theta, 0 * active),
             starts,
             box=self.box,
             maxiter=maxiter,
             tolerance=1e-14,
         )
-        theta = peak.theta
+        theta = optimum.theta
         if not self.family.shifted:
             theta = np.where(theta[:, 1:2] > theta[:, 3:], theta[:, [2, 3, 0, 1]], theta)
         inside = ((theta > self.box[0] + _CLEAR) & (theta < self.box[1] - _CLEAR)).all(axis=1)
         early, late = self._failures_by_mode(self.to_params(theta))
         # A steep mode that rests on a failure or two is a spike, not a fit.
-        proper = peak.is_strict() & inside & (early >= 1) & (late >= 3)
-        proper &= (theta[:, 1] <= theta[:, 3]) & (peak.value > self.weibull.value[0] + _CLEAR)
+        proper = optimum.is_strict() & inside & (early >= 1) & (late >= 3)
+        proper &= (theta[:, 1] <= theta[:, 3]) & (optimum.value > self.weibull.value[0] + _CLEAR)
         if not proper.any():
             return None
-        best = theta[[np.argmax(np.where(proper, peak.value, -np.inf))]]
+        best = theta[[np.argmax(np.where(proper, optimum.value, -np.inf))]]
         return maximise(self.evaluate, best, tolerance=1e-14)
 
     def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array]:
@@ -136,15 +136,15 @@ class TwoModeLikelihood(NumericLikelihood):
         starts, box = self.start(), self.box.copy()
         box[1, 1] = box[0, 1]
         starts[:, 0] += starts[:, 1] - box[0, 1]
-        peak = maximise(
+        optimum = maximise(
             lambda theta, active: self.evaluate(theta, 0 * active),
             np.clip(starts, *box),
             box=box,
             maxiter=40,
             tolerance=1e-8,
         )
-        best = [np.nan_to_num(peak.value, nan=-np.inf).argmax()]
-        return peak.value[best], peak.theta[best]
+        best = [np.nan_to_num(optimum.value, nan=-np.inf).argmax()]
+        return optimum.value[best], optimum.theta[best]
 
     def _failures_by_mode(self, params: Array) -> Array:
         """How many of the failures each fit puts down to each mode."""
@@ -155,21 +155,23 @@ class TwoModeLikelihood(NumericLikelihood):
         )
         return (gains / gains.sum(axis=0)) @ data.counts
 
-    def maximum(self, start: Array | None, maxiter: int, response: str) -> Peak:
+    def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
         if round(self.failures[0]) <= self.size:
             raise NoEstimateError(
                 f"BiWeibull needs more failures than its {self.size} parameters, and {response!r} "
                 f"has {self.failures[0]:.0f}. Use Weibull."
             )
-        fewer = scouting_data(self.data)
-        scout = self if fewer is None else TwoModeLikelihood(self.family, fewer, self.bases)
-        starts = scout.start() if start is None else np.vstack([scout.start(), start])
-        peak = scout.best_summit(starts, maxiter)
-        if peak is not None and scout is not self:
-            peak = self.best_summit(self.to_theta(scout.to_params(peak.theta)), min(maxiter, 25))
-        if peak is None and maxiter < MAXITER:
+        fewer = thinned_sample(self.data)
+        trial = self if fewer is None else TwoModeLikelihood(self.family, fewer, self.bases)
+        starts = trial.start() if start is None else np.vstack([trial.start(), start])
+        optimum = trial.best_local_maximum(starts, maxiter)
+        if optimum is not None and trial is not self:
+            optimum = self.best_local_maximum(
+                self.to_theta(trial.to_params(optimum.theta)), min(maxiter, 25)
+            )
+        if optimum is None and maxiter < MAXITER:
             raise NoEstimateError(f"The fit did not converge in {maxiter} steps. Raise maxiter.")
-        if peak is None:
+        if optimum is None:
             shifted = self.family.shifted
             raise NoEstimateError(
                 f"{response!r} supports only one failure mode"
@@ -177,7 +179,7 @@ class TwoModeLikelihood(NumericLikelihood):
                 "collapses, or puts a spike on the last failures. Use Weibull"
                 f"{', or shifted=False' if shifted else ''}."
             )
-        return peak
+        return optimum
 
     def cautions(self, llf: float) -> list[str]:
         gain = 2 * (llf - self.weibull.value[0])

@@ -2,15 +2,13 @@
 
 from typing import Any, Self, Unpack
 
-from relmodels.base._model import Missing, NoMore, build
-from relmodels.data._formula import Formula
+from relmodels.base._model import Missing, NoMore
+from relmodels.data._formula import build
 from relmodels.data._kinds import CENSORED
 from relmodels.data._rounding import Rounded
-from relmodels.data._rows import read_rows
 from relmodels.distributions._two_modes import TwoModes
-from relmodels.lifetime._distribution import LifeDistribution
-from relmodels.lifetime._model import LifetimeModel
-from relmodels.lifetime._recipe import Recipe
+from relmodels.lifetime._model import LifeDistribution, LifetimeModel
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.likelihoods._two_modes import TwoModeLikelihood
 
 
@@ -22,38 +20,48 @@ class BiWeibull(LifetimeModel):
 
     Parameters
     ----------
-    {lives}
+    {endog}
+    {no_exog}
+    {how_seen}
     shifted : bool
         Whether the second mode begins at a fifth parameter, ``location``.
     {missing}
+    {refused}
+
+    Notes
+    -----
+    ``R(t) = exp(-(t/scale1)**shape1 - (t/scale2)**shape2)``. The likelihood is not regular, so
+    default bounds take the profile likelihood to ``z + 3.5 r**-0.5`` in place of the normal
+    quantile z, for r failures. That rule is our own, and was chosen by simulation.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
     """
 
-    _takes, _has_one_shape = CENSORED, False
+    _family = TwoModes
 
     @classmethod
-    def __recipe__(cls, shape: float | None = None, shifted: bool = False) -> Recipe:
+    def _specify(cls, shape: float | None = None, shifted: bool = False) -> Specification:
         if shape is not None:
             raise TypeError("BiWeibull has two shapes, and takes no shape=. Use Weibull.")
-        return Recipe(cls.__name__, TwoModes(shifted), TwoModeLikelihood, cls._takes)
+        return Specification(cls.__name__, TwoModes(shifted), TwoModeLikelihood, CENSORED)
 
     def __init__(
         self,
         endog: Any,
-        exog: Any = None,
-        *,
+        *no_exog: None,
         status: Any = None,
         upper: Any = None,
         entry: Any = None,
         freq_weights: Any = None,
         rounded: Rounded | None = None,
         resolution: float | None = None,
-        shape: float | None = None,
         shifted: bool = False,
         missing: Missing = "none",
+        **refused: Unpack[NoMore],
     ) -> None:
-        per_row = {"status": status, "upper": upper, "entry": entry, "freq_weights": freq_weights}
-        rows = read_rows(endog, exog, missing, **per_row)
-        self._set_up(rows, rounded, resolution, shape=shape, shifted=bool(shifted))
+        self._read(locals(), shifted=bool(shifted))
 
     @classmethod
     def from_formula(  # type: ignore[override]
@@ -70,7 +78,6 @@ class BiWeibull(LifetimeModel):
         freq_weights: Any = None,
         rounded: Rounded | None = None,
         resolution: float | None = None,
-        shape: float | None = None,
         shifted: bool = False,
         missing: Missing = "drop",
         **more: Unpack[NoMore],
@@ -90,10 +97,7 @@ class BiWeibull(LifetimeModel):
         -------
         {model}
         """
-        per_row = {"status": status, "upper": upper, "entry": entry, "freq_weights": freq_weights}
-        options = {"rounded": rounded, "resolution": resolution, "shape": shape, "shifted": shifted}
-        read = Formula(formula, data, subset, eval_env)
-        return build(cls, read, drop_cols, missing=missing, **per_row, **options, **more)
+        return build(**locals())
 
     @classmethod
     def from_params(cls, **params: Any) -> LifeDistribution:
@@ -109,4 +113,4 @@ class BiWeibull(LifetimeModel):
         LifeDistribution
             With the curves, moments, ``forecast`` and ``optimal_replacement`` of a fit.
         """
-        return LifeDistribution(cls, cls.__recipe__(shifted="location" in params), **params)
+        return LifeDistribution(cls, cls._specify(shifted="location" in params), **params)

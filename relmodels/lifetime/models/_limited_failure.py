@@ -2,15 +2,13 @@
 
 from typing import Any, Self, Unpack
 
-from relmodels.base._model import Missing, NoMore, build
-from relmodels.data._formula import Formula
+from relmodels.base._model import Missing, NoMore
+from relmodels.data._formula import build
 from relmodels.data._kinds import CENSORED
 from relmodels.data._rounding import Rounded
-from relmodels.data._rows import read_rows
 from relmodels.distributions._limited import Limited
-from relmodels.lifetime._distribution import LifeDistribution
-from relmodels.lifetime._model import LifetimeModel, lifetime_class
-from relmodels.lifetime._recipe import Recipe
+from relmodels.lifetime._model import LifeDistribution, LifetimeModel, lifetime_class
+from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.likelihoods._limited import LimitedLikelihood
 from relmodels.lifetime.models._location_scale import Weibull
 
@@ -23,10 +21,24 @@ class LimitedFailure(LifetimeModel):
 
     Parameters
     ----------
-    {lives}
+    {endog}
+    {no_exog}
+    {how_seen}
+    {shape}
     model : class or name
         The family of the lives of those that can fail.
     {missing}
+    {refused}
+
+    Notes
+    -----
+    With p the fraction, and ``f0`` and ``F0`` those of ``model``, a failure adds ``ln(p f0(t))`` to
+    the log-likelihood, and a unit still running ``ln(1 - p F0(t))``.
+
+    References
+    ----------
+    Meeker (1987), Limited failure population life tests: application to integrated circuit
+    reliability, *Technometrics* 29, 51-65.
 
     Examples
     --------
@@ -37,25 +49,24 @@ class LimitedFailure(LifetimeModel):
     0.005
     """
 
-    _takes = CENSORED
+    _family = Limited
 
     @classmethod
-    def __recipe__(cls, shape: float | None = None, model: Any = Weibull) -> Recipe:
-        base = lifetime_class(model).__recipe__(shape)
-        if not base.engine.takes_stacks:
+    def _specify(cls, shape: float | None = None, model: Any = Weibull) -> Specification:
+        base = lifetime_class(model)._specify(shape)
+        if not base.likelihood_type.takes_stacks:
             raise ValueError(
                 f"{base.name} has too many parameters to be told from a fraction. Use a simpler "
                 "model, such as Weibull or LogNormal."
             )
-        return Recipe(
-            cls.__name__, Limited(base.family), LimitedLikelihood, cls._takes, (base.engine,)
+        return Specification(
+            cls.__name__, Limited(base.family), LimitedLikelihood, CENSORED, (base.likelihood_type,)
         )
 
     def __init__(
         self,
         endog: Any,
-        exog: Any = None,
-        *,
+        *no_exog: None,
         status: Any = None,
         upper: Any = None,
         entry: Any = None,
@@ -65,15 +76,12 @@ class LimitedFailure(LifetimeModel):
         shape: float | None = None,
         model: type[LifetimeModel] | str = Weibull,
         missing: Missing = "none",
+        **refused: Unpack[NoMore],
     ) -> None:
-        per_row = {"status": status, "upper": upper, "entry": entry, "freq_weights": freq_weights}
-        rows = read_rows(endog, exog, missing, **per_row)
-        self._set_up(
-            rows, rounded, resolution, shape=shape, model=lifetime_class(model).__saved_name__()
-        )
+        self._read(locals(), model=lifetime_class(model)._saved_name())
 
     @classmethod
-    def from_formula(  # type: ignore[override]
+    def from_formula(
         cls,
         formula: str,
         data: Any,
@@ -98,6 +106,7 @@ class LimitedFailure(LifetimeModel):
         ----------
         {formula}
         {how_seen}
+        {shape}
         model : class or name
             The family of the lives of those that can fail.
         {missing}
@@ -107,10 +116,7 @@ class LimitedFailure(LifetimeModel):
         -------
         {model}
         """
-        per_row = {"status": status, "upper": upper, "entry": entry, "freq_weights": freq_weights}
-        options = {"rounded": rounded, "resolution": resolution, "shape": shape, "model": model}
-        read = Formula(formula, data, subset, eval_env)
-        return build(cls, read, drop_cols, missing=missing, **per_row, **options, **more)
+        return build(**locals())
 
     @classmethod
     def from_params(
@@ -130,5 +136,5 @@ class LimitedFailure(LifetimeModel):
         LifeDistribution
             With the curves, moments, ``forecast`` and ``optimal_replacement`` of a fit.
         """
-        name = lifetime_class(model).__saved_name__()
-        return LifeDistribution(cls, cls.__recipe__(model=model), model=name, **params)
+        name = lifetime_class(model)._saved_name()
+        return LifeDistribution(cls, cls._specify(model=model), model=name, **params)

@@ -1,10 +1,12 @@
-"""The location-scale models, on the analytic engine."""
+"""The location-scale models."""
 
-from typing import Any, ClassVar
+from typing import Any, Self, Unpack
 
-from relmodels.base._docstrings import explained
+from relmodels.base._model import Missing, NoMore
 from relmodels.common._errors import NoEstimateError
+from relmodels.data._formula import build
 from relmodels.data._kinds import CENSORED, REGRESSION, RIGHT_CENSORED, Kind
+from relmodels.data._rounding import Rounded
 from relmodels.distributions._location_scale import (
     ExponentialFamily,
     LocationScale,
@@ -15,22 +17,72 @@ from relmodels.distributions._location_scale import (
 )
 from relmodels.inference._limits import tail_area
 from relmodels.lifetime._model import LifetimeModel
-from relmodels.lifetime._recipe import WITH_COVARIATES, Recipe
+from relmodels.lifetime._specification import WITH_COVARIATES
 from relmodels.lifetime.likelihoods._chi_square import exact_limits
 from relmodels.lifetime.likelihoods._location_scale import LocationScaleLikelihood
 
 
-class LocationScaleModel(LifetimeModel, is_family=False):
-    _family: ClassVar[type[LocationScale]]
-    _takes = CENSORED | REGRESSION
+class LocationScaleModel(LifetimeModel):
+    _likelihood_type, _takes = LocationScaleLikelihood, CENSORED | REGRESSION
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        status: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        freq_weights: Any = None,
+        rounded: Rounded | None = None,
+        resolution: float | None = None,
+        shape: float | None = None,
+        exog_shape: Any = None,
+        missing: Missing = "none",
+        **refused: Unpack[NoMore],
+    ) -> None:
+        self._read(locals())
 
     @classmethod
-    def __recipe__(cls, shape: float | None = None) -> Recipe:
-        return Recipe(cls.__name__, cls._family(shape), LocationScaleLikelihood, cls._takes)
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: None = None,
+        *,
+        eval_env: Any = None,
+        status: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        freq_weights: Any = None,
+        rounded: Rounded | None = None,
+        resolution: float | None = None,
+        shape: float | None = None,
+        exog_shape_formula: str | None = None,
+        missing: Missing = "drop",
+        **more: Unpack[NoMore],
+    ) -> Self:
+        """Build from a formula such as ``"hours ~ load + C(site)"``, or ``"hours ~ 1"``.
+
+        Parameters
+        ----------
+        {formula}
+        {how_seen}
+        {shape}
+        exog_shape_formula : str, optional
+            Covariates of the log of the shape, such as ``"~ vendor"``.
+        {missing}
+        {more}
+
+        Returns
+        -------
+        {model}
+        """
+        return build(**locals())
 
 
-@explained
-class _WithWeibayes(LocationScaleModel, is_family=False):
+class _WithWeibayes(LocationScaleModel):
     def weibayes(self, alpha: float = 0.05) -> Any:
         """A safe distribution, from a known shape and any number of failures, none included.
 
@@ -42,8 +94,17 @@ class _WithWeibayes(LocationScaleModel, is_family=False):
         -------
         frozen distribution
             From ``scipy.stats``, with the exact one-sided lower bound as its scale.
+
+        Notes
+        -----
+        With shape k and r failures, ``scale**k = 2 sum(t**k) / c``. c is the upper ``alpha`` point
+        of chi-square on 2r + 2 degrees of freedom, or on 2r if the test stopped at a failure.
+
+        References
+        ----------
+        Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
         """
-        problem, family = self.__problem__, self.__problem__.family
+        problem, family = self._problem, self._problem.family
         assert isinstance(family, LocationScale)
         if family.shape is None:
             raise ValueError("weibayes needs a known shape. Pass shape= to the model.")
@@ -66,9 +127,29 @@ class Weibull(_WithWeibayes):
 
     Parameters
     ----------
-    {lives}
+    {endog}
+    {exog}
+    {how_seen}
+    {shape}
     {exog_shape}
     {missing}
+    {refused}
+
+    Notes
+    -----
+    With k the shape, and ``ln(scale) = x'b`` for a unit with covariates x, the cumulative hazard is
+    ``H(t) = (t/scale)**k``. Each unit adds to the log-likelihood::
+
+        ln(k/t) + k ln(t/scale) - H(t)       if it failed at t
+        -H(t)                                if it is still running at t
+        ln(exp(-H(t)) - exp(-H(upper)))      if it failed in (t, upper]
+
+    and ``H(entry)`` more if it entered late. ``LocationScaleLikelihood``, in
+    ``lifetime/likelihoods/_location_scale.py``, computes this.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
 
     Examples
     --------
@@ -86,8 +167,21 @@ class Exponential(_WithWeibayes):
 
     Parameters
     ----------
-    {lives}
+    {endog}
+    {exog}
+    {how_seen}
     {missing}
+    {refused}
+
+    Notes
+    -----
+    With r failures in a total time T the log-likelihood is ``-r ln(scale) - T/scale``, which is
+    greatest at ``T/r``. In a test stopped at a failure, ``2T/scale`` is chi-square on 2r degrees of
+    freedom, which gives exact bounds.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
 
     Examples
     --------
@@ -96,13 +190,56 @@ class Exponential(_WithWeibayes):
     <Exponential fit to 3 units, 2 failed: scale=500, rate=0.002>
     """
 
-    _takes, _has_one_shape = WITH_COVARIATES, False
+    _family, _takes = ExponentialFamily, WITH_COVARIATES
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        status: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        freq_weights: Any = None,
+        rounded: Rounded | None = None,
+        resolution: float | None = None,
+        missing: Missing = "none",
+        **refused: Unpack[NoMore],
+    ) -> None:
+        self._read(locals())
 
     @classmethod
-    def __recipe__(cls, shape: float | None = None) -> Recipe:
-        if shape is not None:
-            raise TypeError("Exponential takes no shape. Use Weibull(..., shape=...).")
-        return Recipe(cls.__name__, ExponentialFamily(), LocationScaleLikelihood, cls._takes)
+    def from_formula(  # type: ignore[override]
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: None = None,
+        *,
+        eval_env: Any = None,
+        status: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        freq_weights: Any = None,
+        rounded: Rounded | None = None,
+        resolution: float | None = None,
+        missing: Missing = "drop",
+        **more: Unpack[NoMore],
+    ) -> Self:
+        """Build from a formula such as ``"hours ~ load + C(site)"``, or ``"hours ~ 1"``.
+
+        Parameters
+        ----------
+        {formula}
+        {how_seen}
+        {missing}
+        {more}
+
+        Returns
+        -------
+        {model}
+        """
+        return build(**locals())
 
 
 class LogNormal(LocationScaleModel):
@@ -112,9 +249,22 @@ class LogNormal(LocationScaleModel):
 
     Parameters
     ----------
-    {lives}
+    {endog}
+    {exog}
+    {how_seen}
+    {shape}
     {exog_shape}
     {missing}
+    {refused}
+
+    Notes
+    -----
+    With ``z = (ln t - mu)/sigma``, ``R(t) = 1 - Phi(z)`` and ``f(t) = phi(z)/(sigma t)``.
+    A failure adds ``ln f(t)`` to the log-likelihood, and a unit still running ``ln R(t)``.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
     """
 
     _family = LogNormalFamily
@@ -125,9 +275,22 @@ class LogLogistic(LocationScaleModel):
 
     Parameters
     ----------
-    {lives}
+    {endog}
+    {exog}
+    {how_seen}
+    {shape}
     {exog_shape}
     {missing}
+    {refused}
+
+    Notes
+    -----
+    The density is ``f(t) = (shape/t) R(t) (1 - R(t))``, and the mean is finite if ``shape > 1``.
+    A failure adds ``ln f(t)`` to the log-likelihood, and a unit still running ``ln R(t)``.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
     """
 
     _family = LogLogisticFamily
@@ -141,9 +304,22 @@ class Normal(LocationScaleModel):
 
     Parameters
     ----------
-    {lives}
+    {endog}
+    {exog}
+    {how_seen}
+    {shape}
     {exog_shape}
     {missing}
+    {refused}
+
+    Notes
+    -----
+    With ``z = (t - mu)/sigma``, ``R(t) = 1 - Phi(z)`` and ``f(t) = phi(z)/sigma``.
+    A failure adds ``ln f(t)`` to the log-likelihood, and a unit still running ``ln R(t)``.
+
+    References
+    ----------
+    Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
 
     Examples
     --------

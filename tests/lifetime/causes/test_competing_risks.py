@@ -152,3 +152,8 @@ def test_numbered_causes_keep_their_numbers(log):
     fit = rm.CompetingRisks(log.hours, cause=log.cause.map({"seal": 1, "gear": 2})).fit()
     assert fit.params.index[0] == "1_Intercept"
     assert fit[2].nobs == 80
+
+
+def test_the_test_of_the_covariates_counts_them_for_every_cause(log, fit):
+    loaded = rm.CompetingRisks.from_formula("hours ~ load", log, cause="cause").fit()
+    assert_allclose(loaded.llr_pvalue, stats.chi2.sf(2 * (loaded.llf - fit.llf), 2))

@@ -68,3 +68,18 @@ def test_limited_failure_says_when_the_fraction_cannot_be_told():
 def test_wald_claims_nothing_about_a_quantile_past_the_fraction(batch):
     row = rm.LimitedFailure(**batch).fit().bounds("quantile", 0.035, method="wald").iloc[0]
     assert (row.lower, row.upper) == (0, np.inf)
+
+
+def test_the_lower_bound_on_the_mean_is_where_its_profile_crosses():
+    """Only a fraction of 1 has a finite mean, so the profile is the plain Weibull's, from scipy."""
+    t = np.r_[stats.weibull_min.ppf((np.arange(16) + 0.5) / 16, 1.5, scale=60), [170.0] * 2]
+    fit = rm.LimitedFailure(t, status=t != 170).fit()
+    mean = fit.bounds("mttf").lower.iloc[0]
+
+    def loglike(log_shape):
+        shape = np.exp(log_shape[0])
+        life = stats.weibull_min(shape, scale=mean / stats.weibull_min.mean(shape))
+        return life.logpdf(t[:16]).sum() + 2 * life.logsf(170)
+
+    assert fit.dist_params()["fraction"] < 0.95
+    assert_allclose(2 * (fit.llf - maximise(loglike, [0.3])[1]), CHI2, rtol=1e-4)

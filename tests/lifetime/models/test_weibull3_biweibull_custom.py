@@ -238,3 +238,23 @@ def test_compare_models(fans, fan_fit):
     assert "The best model is InverseGaussian." in str(clear.summary())
     with pytest.raises(rm.NoEstimateError, match="weibayes"):
         rm.compare_models([1, 2, 3], [0, 0, 0])
+
+
+class SkewLogNormal(rm.CustomLifetime):
+    shape_names, signed = ("skew",), ("skew",)
+
+    @staticmethod
+    def log_density(x, skew):
+        return stats.skewnorm.logpdf(np.log(x), skew) - np.log(x)
+
+    @staticmethod
+    def log_survival(x, skew):
+        return np.log(special.ndtr(-np.log(x)) + 2 * special.owens_t(np.log(x), skew))
+
+
+def test_a_signed_shape_may_be_negative():
+    logs = stats.skewnorm.ppf((np.arange(40) + 0.5) / 40, -1.5, loc=4)
+    skew, location, _ = stats.skewnorm.fit(logs, -1, fscale=1)
+    fit = SkewLogNormal(np.exp(logs)).fit()
+    assert_allclose(fit.dist_params()[["skew", "scale"]], [skew, np.exp(location)], rtol=1e-3)
+    assert fit.bounds("skew").lower.iloc[0] < skew < 0

@@ -14,8 +14,8 @@ from relmodels.distributions._family import Family
 from relmodels.distributions._location_scale import LocationScale
 from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._existence import has_estimate
+from relmodels.lifetime.likelihoods._location_scale import VaryingShapeLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
-from relmodels.lifetime.likelihoods._varying_shape import VaryingShapeLikelihood
 from relmodels.numerics._basis import INTERCEPT, Basis
 from relmodels.numerics._newton import MAXITER
 
@@ -23,12 +23,12 @@ WITH_COVARIATES = CENSORED | {Kind.COVARIATES}
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """``engine`` is the likelihood's class, and ``extras`` any further arguments that it needs."""
+class Specification:
+    """``extras`` are any further arguments that the likelihood needs."""
 
     name: str
     family: Family
-    engine: type[CensoredLikelihood] = NumericLikelihood
+    likelihood_type: type[CensoredLikelihood] = NumericLikelihood
     takes: Set[Kind] = WITH_COVARIATES
     extras: tuple[Any, ...] = ()
 
@@ -39,16 +39,16 @@ class Recipe:
         if len(bases) > 1 and bases[1].columns is not None:
             assert isinstance(self.family, LocationScale)
             return VaryingShapeLikelihood(self.family, data, bases)
-        return self.engine(self.family, data, bases, *self.extras)
+        return self.likelihood_type(self.family, data, bases, *self.extras)
 
     @quietly
     def estimates(self, data: Lifetimes, bases: Sequence[Basis] = ()) -> Array:
         """Maximum-likelihood ``params`` for each sample of a stack, NaN where there are none."""
-        if self.engine.takes_stacks:
+        if self.likelihood_type.takes_stacks:
             likelihood = self.likelihood(data, bases)
-            peak = likelihood.climb_all()
-            params = likelihood.to_params(peak.theta, np.arange(len(peak.theta)))
-            return np.where(peak.converged[:, None], params, np.nan)
+            optimum = likelihood.maximise_all()
+            params = likelihood.to_params(optimum.theta, np.arange(len(optimum.theta)))
+            return np.where(optimum.converged[:, None], params, np.nan)
         params = np.full((len(data.time), len(self.family.parameters)), np.nan)
         for sample in np.flatnonzero(has_estimate(data, self.family.has_free_shape)):
             likelihood = self.likelihood(data[sample, None], bases)
