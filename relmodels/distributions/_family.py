@@ -56,7 +56,7 @@ class Family(ABC):
     """A family needs ``parameters``, ``log_density`` and ``log_survival``, and nothing more.
 
     The first parameter is the one that covariates act on. It is the log of a pure scale, unless
-    the family says that it is not one that ``stretches``.
+    the family says that it is not one that ``stretches``, and brings a likelihood of its own.
     """
 
     parameters: tuple[Parameter, ...]

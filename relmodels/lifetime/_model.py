@@ -114,8 +114,10 @@ class LifetimeModel(Model):
     def _specify(cls, shape: float | None = None) -> Specification:
         """The model without its data. A family that can fix a shape takes it as its argument."""
         if shape is not None and "shape" not in inspect.signature(cls._family).parameters:
-            raise TypeError(f"{cls.__name__} takes no shape=. Use Weibull(..., shape=...).")
+            raise TypeError(f"{cls.__name__} has no shape that shape= can fix. Leave it out.")
         family = cls._family() if shape is None else cls._family(shape=shape)
+        if cls._likelihood_type is NumericLikelihood and not family.stretches:
+            raise TypeError(f"{cls.__name__} has no pure scale, so it needs a _likelihood_type.")
         return Specification(cls.__name__, family, cls._likelihood_type, cls._takes)
 
     @classmethod

@@ -41,9 +41,12 @@ def forecast(fit: ProcessFit, t: Any, exog: Any, age: Any, alpha: float) -> pd.D
 def count_limits(mean: Array, se: Array, limits: Array, level: Level) -> Array:
     """Limits on Poisson counts, from those on their means.
 
+    Notes
+    -----
     For each side the mean is taken as gamma, with its own relative error, and scaled so that its
     quantile is that side's limit. The count is then negative binomial. The upper side's shape is
-    one more, as in Garwood's limits, which makes both exact for a constant rate.
+    one more, as in Garwood's limits, which makes both exact for a constant rate. The method
+    is our own.
     """
     shape = np.clip(np.nan_to_num((mean / se) ** 2), *_SHAPES) + np.array([[0], [1]])
     scales = limits / [gammaincinv(shape[0], level.tail), gammainccinv(shape[1], level.tail)]

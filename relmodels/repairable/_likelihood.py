@@ -28,9 +28,7 @@ from relmodels.repairable._forms import Form, log_mass, moments
 from relmodels.repairable._handbook import crow_factors, is_at_end
 from relmodels.repairable._quantities import SHAPE, intensity_and_mtbf
 
-# Noise of variance v smooths steps of 1 away by exp(-2 pi^2 v). The continuity correction fades
-# more slowly than that, so that it cannot turn a bound back.
-_FADE = 4.0
+_FADE = 4.0  # of the continuity correction: see step 3 of ProcessCorrection
 _WHOLE = 1e-9  # a row's share of the constant that is this near 0 or 1 is so, but for rounding
 _LEAST_SHAPE = 1e-3  # as good as 0 for a bound, and leaves room for numerical derivatives
 _NEAR_ZERO = 0.02  # a slope under this takes shorter steps, so that none crosses a shape of 0
@@ -41,9 +39,13 @@ class ProcessCorrection(Correction):
 
     Notes
     -----
-    Write m^(t) for the fitted intensity, s(t) for the slope of ``ln m^(t)`` by theta, and
-    ``d(t) = ln m(t; theta) - ln m^(t)``. Integrals are over the ages at which a system was watched,
-    E is its integral of m^, and sums are over the systems. q is that of ``Correction``.
+    ``r* = r + ln(q/r)/r``, with q from phi as in ``inference._likelihood.Correction``. As there, ^
+    marks the fit and ~ the constrained fit, j is the information, and lambda the other parameters.
+
+    m(t) is the intensity, s(t) the slope of ``ln m^(t)`` by theta, and ``d(t) = ln m(t; theta) -
+    ln m^(t)``. Integrals are over the ages at which a system was watched, M is its expected count
+    under the fit, and sums are over the systems. With counts by interval, d and s are those of each
+    interval's expected count.
 
     1. phi is the covariance of the score with the log-likelihood, under the fit (Severini)::
 
@@ -51,21 +53,24 @@ class ProcessCorrection(Correction):
 
        For exact ages watched to a set time that is the canonical parameter.
 
-    2. If a system was watched only until a failure, at T, its end is random too. Fraser and Reid's
-       form, with its sums over failures replaced by their means, then adds::
+    2. If a system was watched only until a failure, at T, its end is random too. Fraser, Reid and
+       Wu's form, with its sums over failures replaced by their means, then adds::
 
            (exp(d(T)) - 1 - d(T)) times the integral of m^ s
 
     3. A count moves in whole steps, for which Daniels multiplies q by ``(1 - exp(-h))/h``. One more
-       failure moves the log-likelihood ratio by d(t). That is a step, d's mean D over the system's
-       watch, plus noise from the failure's age, which smooths the steps away. We take::
+       failure moves the log-likelihood ratio by d(t), at the constrained fit. That is a step D, the
+       mean of d over the system's watch with the weight m^, plus noise from the failure's age,
+       which smooths the steps away. We take::
 
-           h = sum(E D**2) / sum(E |D|)
+           h = sum(M D**2) / sum(M |D|)
            v = sum of the integral of m^ (d - D)**2
 
-       and raise Daniels' factor to the power ``exp(-4 v/h**2)``. So a bound on the failures
-       expected in the time watched is close to Garwood's, and one on the present MTBF is hardly
-       corrected. A system watched until a failure has a fixed count, so its D is 0.
+       and raise Daniels' factor to the power ``exp(-4 v/h**2)``; with ``2 pi**2`` for the 4, that
+       is how fast noise hides the steps, but a fade so quick could turn a bound back. So a bound on
+       the failures expected in the time watched is close to the exact Poisson one, and one on the
+       present MTBF is hardly corrected. A system watched until a failure has a fixed count, so its
+       D is 0.
 
     4. If every watch ended at a failure, the age asked about may be that random end, and not one
        fixed beforehand. Then the right q is the Bayesian one, with a prior that reproduces Crow's
@@ -197,7 +202,7 @@ class ProcessCorrection(Correction):
         return self.likelihood.to_cells(predictors[0], rows) + offset, slope, tilt
 
     def _steps(self, expected: Array, change: Array, stopped: Array, rows: slice) -> Array:
-        """The sums of ``E |D|``, of ``E D**2``, and of the noise between a system's cells."""
+        """The sums of ``M |D|``, of ``M D**2``, and of the noise between a system's cells."""
         likelihood, step = self.likelihood, np.where(stopped, 0, change)
         if likelihood.cells.edges is not None and not self._is_coarse:
             totals = [likelihood.by_system(x, rows) for x in (expected * change, expected)]

@@ -71,7 +71,8 @@ class LocationScaleLikelihood(CensoredLikelihood, HasExactLimits):
     unit still running ``ln R0(z)``, where f0 and R0 are the family's ``standard`` distribution. For
     the Weibull ``sigma = 1/shape``, ``ln f0(z) = z - exp(z)`` and ``ln R0(z) = -exp(z)``.
 
-    Here ``y = (ln t - centre)/spread`` and ``z = a y - x'g``, so ``a = spread/sigma``. In
+    Here ``y = (ln t - centre)/spread``, for a centre and a spread of the sample's own, and
+    ``z = a y - x'g``. So ``a = spread/sigma``, and ``x'g = (x'b - centre)/sigma``. In
     ``theta = (g, a)`` the log-likelihood is concave (late entry aside), and fixing a quantile or a
     reliability is a linear constraint. The normal has t in place of ln t, and no factor 1/t.
 

@@ -9,6 +9,7 @@ from reference import censor, maximise, unit_loglikes
 from scipy import integrate, special, stats
 
 import relmodels as rm
+from relmodels.lifetime._model import LifetimeModel
 
 KINDS = ["complete", "right", "interval"]
 
@@ -258,3 +259,11 @@ def test_a_signed_shape_may_be_negative():
     fit = SkewLogNormal(np.exp(logs)).fit()
     assert_allclose(fit.dist_params()[["skew", "scale"]], [skew, np.exp(location)], rtol=1e-3)
     assert fit.bounds("skew").lower.iloc[0] < skew < 0
+
+
+def test_the_numerical_likelihood_refuses_a_family_with_no_scale():
+    class Shifted(LifetimeModel):
+        _family = rm.Weibull3._family
+
+    with pytest.raises(TypeError, match="has no pure scale"):
+        Shifted([12, 30, 41, 55])
