@@ -388,3 +388,12 @@ def test_no_failures_leave_no_residuals():
 def test_bad_questions_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(rm.Poisson([1, 0, 2]).fit())
+
+
+def test_the_test_of_fit_is_pearsons_on_cells_of_about_equal_chance():
+    counts = np.array([0, 1, 1, 2, 2, 3, 3, 4, 6, 8])
+    cuts = stats.poisson.ppf([1 / 3, 2 / 3], 3)
+    expected = 10 * np.diff([0, *stats.poisson.cdf(cuts, 3), 1])
+    observed = np.bincount(np.searchsorted(cuts, counts))
+    found = rm.Poisson(counts).fit().goodness_of_fit(replications=9).statistic
+    assert_allclose(found, stats.chisquare(observed, expected).statistic)

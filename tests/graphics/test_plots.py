@@ -153,3 +153,12 @@ def test_plots_show_on_a_dark_background(fan_fit):
     with pyplot.style.context("dark_background"):
         lines = fan_fit.plot("probability").axes[0].lines
     assert min(np.mean(to_rgb(line.get_color())) for line in lines) > 0.5
+
+
+def test_a_probability_plot_allows_for_late_entry():
+    t, entry = np.array([20.0, 30, 50, 60, 90]), np.array([0, 0, 25, 40, 40.0])
+    lines = rm.Weibull(t, entry=entry).fit().plot("probability").axes[0].lines
+    points = next(line for line in lines if list(line.get_xdata()) == list(t))
+    # By hand: 2, 2, 3, 2 and 1 units are at risk, and each point is the middle of its step.
+    reliability = np.array([1, 1 / 2, 1 / 4, 1 / 6, 1 / 12, 0])
+    assert_allclose(np.exp(-np.exp(points.get_ydata())), (reliability[1:] + reliability[:-1]) / 2)

@@ -100,6 +100,30 @@ def test_lifetimes(model, stops):
     plain.check(np.log(limits(model(t, status=failed).fit(), "quantile", 0.5)), q)
 
 
+def test_a_stack_corrects_each_sample_by_its_own_censoring():
+    stops = np.array([[200] * 10, [60, 200, 40, 200, 200, 80, 200, 200, 120, 170]])
+    frame = pd.DataFrame(
+        {"t": np.minimum(LIVES, stops).ravel(), "failed": (stops >= LIVES).ravel()}
+    )
+    frame["sample"] = np.repeat([0, 1], 10)
+    found = rm.fit_groups(frame, "t", by="sample", status="failed", at=50, alpha=0.1)
+    for sample, rows in frame.groupby("sample"):
+        own = limits(rm.Weibull(rows.t, status=rows.failed).fit(), "reliability", 50)
+        assert_allclose(
+            found.loc[sample, found.columns.str.match("reliability.*(lower|upper)")].astype(float),
+            own,
+            1e-5,
+        )
+
+
+def test_the_failures_that_could_not_be_seen_take_in_those_before_entry():
+    entry = np.r_[np.zeros(8), 10, 100]
+    fit = rm.Weibull(LIVES, entry=entry).fit()
+    maximum = fit._fit.maximum
+    unseen = maximum.likelihood.unseen_failures(maximum.optimum)
+    assert_allclose(unseen, fit.cumulative_hazard(entry).sum())
+
+
 PERIODS = pd.DataFrame(
     {
         "y": [0, 4, 0, 1, 9, 2, 1, 14, 3, 7],

@@ -151,3 +151,8 @@ def test_lifetimes_dropped_for_an_entry_or_a_count_are_warned_of(model, argument
     frame = pd.DataFrame({"t": [3.0, 5, 8, 9], "given": [1, np.nan, 2, 1]})
     with pytest.warns(rm.DataWarning, match=f"Dropped 1 row where 'given'.*{remedy}"):
         model.from_formula("t ~ 1", frame, **{argument: "given"})
+
+
+def test_counts_that_are_not_whole_are_refused_beside_counts_of_zero():
+    with pytest.raises(rm.DataError, match="is not a count"):
+        rm.PowerLawProcess([0, 10, 20], upper=[10, 20, 30], freq_weights=[0, 2.5, 3])

@@ -169,3 +169,12 @@ def test_a_function_claims_no_more_than_the_fit_where_the_shape_may_be_zero():
     assert_allclose(found[~is_open], own[~is_open], rtol=1e-4)
     other = rm.HomogeneousProcess(LATE[:5], end=9000).fit()
     assert limits(rm.bounds(lambda a, b: a.mtbf(9000) + b.mtbf(0) / 1e3, fit, other))[1] == np.inf
+
+
+def test_where_a_shape_of_zero_is_open_so_are_the_coefficients_that_run_off_with_it():
+    late = [5200, 5900, 6300, 7100, 7600, 7900, 8400, 8800]
+    fit = rm.PowerLawProcess(late, entry=5000, end=9000).fit()
+    assert fit.bounds("shape").lower.iloc[0] == 0
+    log_shape, intercept = (fit.bounds(x).iloc[0] for x in ("log_shape", "Intercept"))
+    assert (log_shape.lower, intercept.upper) == (-np.inf, np.inf)
+    assert np.isfinite([log_shape.upper, intercept.lower]).all()

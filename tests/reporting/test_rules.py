@@ -56,6 +56,7 @@ def test_a_late_system_is_expected_to_fail_as_at_its_own_ages():
 def test_the_table_of_the_mean_curve_is_that_curves():
     frame = log(a=evenly(6), b=evenly(9))
     rows = np.array(table(report(frame), "Mean cumulative failures per system"), float)
+    assert list(rows[:, 0]) == [20, 40, 60, 80, 100]
     mcf = rm.MeanCumulativeFunction(frame.age, system=frame.system, status=frame.failed)
     assert_allclose(rows[:, 1:], mcf.bounds(rows[:, 0])[["estimate", "lower", "upper"]], rtol=5e-3)
 
@@ -104,3 +105,33 @@ def test_a_bathtub_needs_an_early_shape_that_is_surely_under_one(early, is_batht
     found = rm.report(pd.DataFrame({"t": t}), "t", models=["Weibull", "BiWeibull"])
     assert found.table.model.iloc[0] == "BiWeibull"
     assert ("a bathtub curve" in said(found)) == is_bathtub
+
+
+@pytest.mark.parametrize("count", [9, 10])
+def test_repairs_state_their_level_and_whether_failures_are_few(count):
+    text = said(report(log(a=evenly(count)), alpha=0.2))
+    assert set(re.findall(r"(\d+)% (?:bounds|confidence)", text)) == {"80"}
+    assert ("With so few failures (9)" in text) == ("few failures" in text) == (count == 9)
+
+
+def test_the_range_of_b10_lives_is_that_of_the_models_that_are_close():
+    t = stats.weibull_min.ppf((np.arange(12) + 0.5) / 12, 2, scale=100)
+    found = rm.report(pd.DataFrame({"t": t}), "t", models=["Weibull", "LogNormal"])
+    low, high = sorted(x(t).fit().quantile(0.1) for x in (rm.Weibull, rm.LogNormal))
+    assert f"Their B10 lives run from {low:.3g} to {high:.3g}." in said(found)
+
+
+def test_groups_that_entered_late_are_compared_by_the_log_rank_test(fleet):
+    frame = fleet.assign(entry=fleet.t / 4)
+    found = rm.report(frame, "t", status="failed", entry="entry", by="g", models=["Weibull"])
+    test = rm.KaplanMeier(frame.t, frame.failed, entry=frame.entry, groups=frame.g).logrank()
+    assert f"(log-rank p = {test.pvalue:.2g})" in said(found)
+
+
+def test_the_gain_from_removing_a_cause_is_a_ratio_of_b10_lives(fleet):
+    frame = fleet.assign(why=np.where(fleet.g == "a", "gear", "seal"))
+    fit = rm.CompetingRisks(frame.t, cause=frame.why).fit()
+    found = rm.report(frame, "t", cause="why", models=["Weibull"])
+    gains = {row[0]: float(row[-2]) for row in table(found, "Causes")}
+    expected = {x: fit.without(x).quantile(0.1) / fit.quantile(0.1) for x in fit}
+    assert gains == pytest.approx(expected, rel=5e-3)

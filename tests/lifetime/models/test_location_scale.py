@@ -184,3 +184,10 @@ def test_datasets_keep_their_credit():
     assert "Meeker" in rm.datasets.describe("valve_seats")
     with pytest.raises(ValueError, match="babylon_tyres"):
         rm.datasets.load("tyres")
+
+
+def test_a_very_narrow_interval_among_wide_ones_is_an_exact_time():
+    start, stop = np.array([10.0, 20, 35, 50, 70]), np.array([20.0, 40, 35, 80, 90])
+    exact = rm.Weibull(start, upper=stop).fit()
+    narrow = rm.Weibull(start, upper=stop * (1 + 1e-13)).fit()
+    assert_allclose([narrow.params, narrow.bse], [exact.params, exact.bse], rtol=1e-6)

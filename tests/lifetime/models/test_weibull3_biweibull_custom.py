@@ -267,3 +267,11 @@ def test_the_numerical_likelihood_refuses_a_family_with_no_scale():
 
     with pytest.raises(TypeError, match="has no pure scale"):
         Shifted([12, 30, 41, 55])
+
+
+def test_signed_must_name_shapes():
+    class Misnamed(SkewLogNormal):
+        signed = ("slant",)
+
+    with pytest.raises(ValueError, match="signed must be a tuple of some of shape_names"):
+        Misnamed([12, 30, 41, 55])
