@@ -177,12 +177,12 @@ def periods(size=30):
     return Sample(frame.assign(y=rng.poisson(rng.gamma(3, 1 + frame.x))), "y ~ 1")
 
 
-def histories():
-    systems, rng = _units(6)
+def histories(failures=(3, 4, 5, 6, 3, 4)):
+    systems, rng = _units(len(failures))
     rows = []
     for number, system in systems.iterrows():
         end = 100.0 + 15 * number
-        ages = end * np.sort(rng.uniform(0.1, 1, 3 + number % 4)) ** 0.6
+        ages = end * np.sort(rng.uniform(0.1, 1, failures[number])) ** 0.6
         rows += [(t, t < end, number, system.x, system.g) for t in [*ages, end]]
     frame = pd.DataFrame(rows, columns=["t", "status", "system", "x", "g"])
     return Sample(frame).told(status="status", system="system")
@@ -257,6 +257,7 @@ TWO_MODES = lives(lambda p: np.minimum(*(-np.log1p(-p)) ** [[1.1], [0.15]] * [[4
 WEAK_FEW = lives(lambda p: np.where(p < 0.9, WEIBULL.ppf(p / 0.9), 400), 61)
 WEAK_FEW = replace(WEAK_FEW, running_from=400)
 CAUSES = lives(size=61).given(cause=np.resize(["seal", "gear", "seal"], 61))
+COSTS = histories().given(cost=histories().frame.eval("(1 + x) * status"))
 
 
 def by(estimator, **more):
@@ -310,13 +311,29 @@ COUNTS = {
 }
 
 PROCESSES = {
+    **{
+        f"{model.__name__}, frailty": Listed(
+            model,
+            "covariates entry",
+            {"frailty": True},
+            sample=histories([1, 12, 2, 3, 15, 1, 9, 4]),
+        )
+        for model in (rm.PowerLawProcess, rm.LogLinearProcess, rm.HomogeneousProcess)
+    },
     "PowerLawProcess": Listed(rm.PowerLawProcess, "covariates entry", sample=histories()),
     "LogLinearProcess": Listed(rm.LogLinearProcess, "covariates entry", sample=histories()),
     "HomogeneousProcess": Listed(rm.HomogeneousProcess, "covariates entry", sample=histories()),
 }
 
 MEAN_CURVES = {
-    "MeanCumulativeFunction": Listed(rm.MeanCumulativeFunction, "entry", sample=histories())
+    "MeanCumulativeFunction": Listed(rm.MeanCumulativeFunction, "entry", sample=histories()),
+    "MeanCumulativeFunction, costs": Listed(rm.MeanCumulativeFunction, "entry", sample=COSTS),
+}
+
+GROUPED_CURVES = {
+    "MeanCumulativeFunction, groups": Listed(
+        rm.MeanCumulativeFunction, "entry", sample=replace(histories(), formula="t ~ g")
+    )
 }
 
 ONLY_A_CURVE = "quantile restricted_mean bounds beta_bounds quantile_bounds summary plot"
@@ -432,6 +449,11 @@ COUNT_METHODS = {
 
 PROCESS_METHODS = {
     "forecast": Method(lambda fit, row, u: fit.forecast(40 * u, row, age=150 * u)),
+    "forecast_fleet": Method(lambda fit, row, u: fit.forecast_fleet(20 * u)),
+    "by_system": Method(
+        lambda fit, row, u: fit.forecast_fleet(20 * u, by_system=True).sort_index()
+    ),
+    "systems": Method(lambda fit, row, u: fit.systems.sort_index().drop(columns="age")),
     "goodness_of_fit": Method(lambda fit, row, u: outcome(fit.goodness_of_fit(replications=9))),
     "intensity": Method(lambda fit, row, u: fit.intensity(AGES * u, row), -1),
     "mtbf": Method(lambda fit, row, u: fit.mtbf(AGES * u, row, cumulative=True), 1),
@@ -448,6 +470,12 @@ MEAN_CURVE_METHODS = {
     "conf_int": Method(lambda fit, row, u: fit.conf_int()),
     "summary": Method(lambda fit, row, u: printed(fit), slow=True),
     "plot": Method(lambda fit, row, u: drawn(fit.plot()), slow=True),
+}
+
+GROUPED_CURVE_METHODS = {
+    "difference": Method(lambda fit, row, u: fit.difference("a", "b", AGES * u).iloc[:, :4]),
+    "compare": Method(lambda fit, row, u: outcome(fit.compare())),
+    **MEAN_CURVE_METHODS,
 }
 
 ESTIMATE_METHODS = {
@@ -468,6 +496,7 @@ GROUPS = [
     (LIFETIMES, LIFETIME_KINDS, LIFETIME_METHODS),
     (COUNTS, COUNT_KINDS, COUNT_METHODS),
     (PROCESSES, PROCESS_KINDS, PROCESS_METHODS),
-    (MEAN_CURVES, PROCESS_KINDS, MEAN_CURVE_METHODS),
+    (MEAN_CURVES, ["complete", "entry"], MEAN_CURVE_METHODS),
+    (GROUPED_CURVES, ["complete", "entry"], GROUPED_CURVE_METHODS),
     (ESTIMATES, ESTIMATE_KINDS, ESTIMATE_METHODS),
 ]

@@ -323,23 +323,31 @@ def test_the_likelihood_of_counts_is_their_chance(cell):
 def test_a_process_follows_from_its_intensity(cell):
     expected = area(lambda t: cell.curve("intensity", t), 90, 50)
     assert_allclose(cell.curve("expected_failures", 40, age=50), expected, rtol=1e-6)
-    assert_allclose(cell.curve("reliability", 40, age=50), np.exp(-expected), rtol=1e-6)
+    size = 1 / max(cell.fit.params.get("variance", 0), 1e-9)
+    assert_allclose(
+        cell.curve("reliability", 40, age=50), (1 + expected / size) ** -size, rtol=1e-5
+    )
     assert_allclose(cell.curve("mtbf", AGES), 1 / cell.curve("intensity", AGES))
 
     frame, entry = cell.sample.frame, cell.sample.column("entry", 0)
     ages, failed = frame.t.to_numpy(), frame.status.to_numpy()
     watched = cell.by_row("expected_failures", ages) - cell.by_row("expected_failures", entry)
-    assert_allclose(watched[~failed].sum(), failed.sum())
+    means, counts = watched[~failed], frame.groupby("system").status.sum().to_numpy()
+    assert_allclose(means @ cell.fit.systems.multiplier, failed.sum())
     seen = np.log(cell.by_row("intensity", ages))[failed].sum()
-    assert_allclose(cell.fit.llf, seen - failed.sum())
+    rising = sum(np.log1p(np.arange(count) / size).sum() for count in counts)
+    assert_allclose(cell.fit.llf, seen + rising - (counts + size) @ np.log1p(means / size))
 
 
 @each(listings.MEAN_CURVES)
 def test_the_mean_curve_adds_failures_over_systems_watched(cell):
     frame = cell.sample.frame.assign(entry=cell.sample.column("entry", 0))
     ends, ages = frame[~frame.status], np.sort(frame.t[frame.status])
+    costs = cell.sample.column("cost", 1)[frame.status][
+        np.argsort(frame.t[frame.status].to_numpy())
+    ]
     watched = [((ends.entry < age) & (age <= ends.t)).sum() for age in ages]
-    assert_allclose(cell.fit.table.mcf, np.cumsum(1 / np.array(watched)))
+    assert_allclose(cell.fit.table.mcf, np.cumsum(costs / watched))
 
 
 @each(listings.ESTIMATES, lambda cell: cell.kind in ("complete", "counts"))

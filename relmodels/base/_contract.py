@@ -29,6 +29,7 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, NoEstimateError, unsupported, warn
 from relmodels.common._saving import Saved, load, write_whole
 from relmodels.data._kinds import Kind
+from relmodels.inference._overdispersion import boundary_pvalue
 
 _ROUNDING = 1e-6  # in log-likelihood: how far a special case may seem to beat the full model
 
@@ -67,6 +68,10 @@ def likelihood_ratio_test(full: Fit, restricted: Fit) -> tuple[float, float, int
     if full.settings.is_sandwich or restricted.settings.is_sandwich:
         warn("The likelihood ratio trusts the model, and ignores cov_type. Use wald_test instead.")
     statistic = max(statistic, 0.0)
+    if full.problem.likelihood.has_floor and not restricted.problem.likelihood.has_floor:
+        if df == 1 and not full.params[-1]:
+            statistic = 0.0  # the two fits are one, and any difference is rounding
+        return statistic, boundary_pvalue(statistic, df), df
     return statistic, float(chdtrc(df, statistic)), df
 
 
@@ -455,7 +460,9 @@ class StatsmodelsResults(Saved, WaldTests):
 
         Notes
         -----
-        The statistic is ``2 (llf - restricted.llf)``, against chi-square on ``df``.
+        The statistic is ``2 (llf - restricted.llf)``, against chi-square on ``df``. Where this
+        model has a variance that the other fixes at 0, as a negative binomial or frailty has, it is
+        against an even mixture of chi-square on ``df`` and on ``df - 1``.
 
         References
         ----------

@@ -49,7 +49,8 @@ def coefficients(fit: Fit, place: int, caption: str, ratios: bool = True) -> Sec
 
 
 def _can_bound_coefficients(fit: Fit) -> bool:
-    return fit.settings.is_sandwich or len(fit.problem.rows) * len(fit.params) ** 3 <= _MOST_WORK
+    is_wald = fit.settings.is_sandwich and not fit.has_few_clusters
+    return is_wald or len(fit.problem.rows) * len(fit.params) ** 3 <= _MOST_WORK
 
 
 def add_bounds(description: Description, fit: Fit, sections: list[Section], alpha: float) -> None:

@@ -18,7 +18,7 @@ from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import listed
-from relmodels.inference._bounds import Estimates, Maximum
+from relmodels.inference._bounds import Estimates, Maximum, jackknife_bounds
 from relmodels.inference._joint import JointLikelihood, join_optima
 from relmodels.inference._limits import Bounds, Level, Side, named, open_ends
 from relmodels.inference._parameters import Design, spans
@@ -201,7 +201,8 @@ def _solve(
     method: str,
 ) -> Bounds:
     is_sandwich = any(fit.settings.is_sandwich for fit in fits)
-    if is_sandwich and method not in ("auto", "wald"):
+    allowed = ["auto", "wald"] + ["jackknife"] * any(fit.has_few_clusters for fit in fits)
+    if is_sandwich and method not in allowed:
         raise ValueError(f'method={method!r} would ignore a fit\'s cov_type. Use method="wald".')
     maxima = [fit.maximum if is_sandwich else fit.bounding_maximum for fit in fits]
     maximum = _joined(maxima)
@@ -226,7 +227,15 @@ def _solve(
     targets = FunctionTargets(
         maximum.likelihood, _SCALES, _scales(targets, theta, plain), zeros, targets.at, function
     )
-    if is_sandwich:
+    few = [fit.cluster_count or 0 for fit in fits if fit.has_few_clusters]
+    if few and method in ("auto", "jackknife"):
+        parts = (x.jackknife_covariance if x.has_few_clusters else x.covariance for x in fits)
+        found = jackknife_bounds(targets, maximum, linalg.block_diag(*parts), min(few), level)
+        found.se = plain.se
+        if method == "auto":
+            alone = _solve(function, values, index, [x.unclustered for x in fits], level, method)
+            found.widen_to(alone, level.side)
+    elif is_sandwich:
         found = Estimates(targets, theta, covariance).wald(level)
     else:
         exact = _exact(maximum, function, level) if method in ("auto", "exact") else None

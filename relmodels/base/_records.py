@@ -20,7 +20,7 @@ from relmodels.data._columns import Source
 from relmodels.data._frames import as_frame, is_frame
 from relmodels.data._kinds import Kind, require
 from relmodels.data._rows import Rows
-from relmodels.inference._bounds import Estimates, Maximum
+from relmodels.inference._bounds import Estimates, Maximum, jackknife_bounds
 from relmodels.inference._likelihood import ONLY, Likelihood
 from relmodels.inference._limits import BoundMethod, Bounds, Level
 from relmodels.inference._parameters import Design
@@ -38,6 +38,8 @@ _OPTIMISERS = {
     "nm": "Nelder-Mead",
     "powell": "Powell",
 }
+_FEWEST_CLUSTERS = 5
+_MOST_LEFT_OUT = 50  # clusters: each takes a fit, and with more the sandwich holds by itself
 
 
 class Estimator:
@@ -215,6 +217,11 @@ class Problem(Layout, ABC):
         weights[first] = random.multinomial(int(counts.sum()), counts / counts.sum())
         return self.with_rows(self.rows.changed(freq_weights=weights))
 
+    def without(self, dropped: Array) -> Self:
+        """The model for the other rows."""
+        weights = self.rows.columns.get("freq_weights", 1.0) * ~dropped
+        return self.with_rows(self.rows.changed(freq_weights=weights))
+
     def _sort_keys(self) -> list[Array]:
         """Numbers that tell the rows apart."""
         return [column for name, column in self.rows.columns.items() if name != "freq_weights"]
@@ -275,6 +282,12 @@ class Problem(Layout, ABC):
             settings.clusters = self.cluster_codes(keywords.pop("groups"))
             settings.use_correction = bool(keywords.pop("use_correction", True))
             settings.df_correction = keywords.pop("df_correction", None) is not False
+            if 1 < (count := len(np.unique(settings.clusters))) < _FEWEST_CLUSTERS:
+                warn(
+                    f"With only {count} clusters the data can hardly tell how much they differ: "
+                    f"bse may be far too small, and bounds may not hold. Use {_FEWEST_CLUSTERS} or "
+                    "more, or make the cluster a covariate and speak of these clusters alone."
+                )
         if keywords:
             raise TypeError(f"cov_type={cov_type!r} takes no {listed(keywords)} in cov_kwds.")
         return settings
@@ -514,6 +527,53 @@ class Fit(ABC):
             factor = clusters / (clusters - 1) * (units - 1) / (units - size)
         return factor * bread @ meat @ bread
 
+    @property
+    def has_few_clusters(self) -> bool:
+        return (self.cluster_count or np.inf) <= _MOST_LEFT_OUT
+
+    @cached_property
+    @quietly
+    def jackknife_covariance(self) -> Array:
+        """Of theta: ``(G - 1)/G`` times the squared moves from leaving out each of G clusters.
+
+        Where the rest have no estimate, the cluster's own score gives the move.
+        """
+        clusters, maximum, moves, is_whole = self.settings.clusters, self.maximum, [], True
+        assert clusters is not None and self.cluster_count
+        _, scores, weights = self.problem.unit_scores(maximum.optimum.theta)
+        for dropped in (clusters == code for code in np.unique(clusters[weights > 0])):
+            try:
+                params = self.problem.without(dropped).fit(start_params=self.params).params
+            except (DataError, NoEstimateError):
+                params = np.full(len(self.params), np.nan)
+            move = (maximum.likelihood.to_theta(params[None]) - maximum.optimum.theta)[0]
+            is_whole &= bool(np.isfinite(move).all())
+            by_score = maximum.covariance[0] @ (weights[dropped] @ scores[dropped])
+            moves.append(move if np.isfinite(move).all() else by_score)
+        if not is_whole:
+            warn(
+                "Without one of the clusters the model has no estimate: it holds too many of the "
+                "failures, or all of one level of a covariate. The data cannot tell what rests on "
+                "that cluster from its own luck, so bounds on that are too narrow."
+            )
+        return np.transpose(moves) @ moves * (1 - 1 / self.cluster_count)
+
+    @cached_property
+    def unclustered(self) -> "Fit":
+        return self.problem.fit_at(self.params, FitSettings())
+
+    def _cluster_bounds(self, questions: Sequence[Question], level: Level, method: str) -> Bounds:
+        """The jackknife's, with Student's t. By default no narrower than without clusters."""
+        assert self.cluster_count
+        targets = self.targets(self.maximum.likelihood, questions)
+        found = jackknife_bounds(
+            targets, self.maximum, self.jackknife_covariance, self.cluster_count, level
+        )
+        found.se = self.estimates(targets).se
+        if method == "auto":
+            found.widen_to(self.unclustered.bounds(questions, level), level.side)
+        return found
+
     @cached_property
     def params_covariance(self) -> Array:
         if self.estimator.is_likelihood:
@@ -544,6 +604,10 @@ class Fit(ABC):
     def bounds(self, questions: Sequence[Question], level: Level, method: str = "auto") -> Bounds:
         """For the rows of every question in turn."""
         check_choice("method", method, get_args(BoundMethod))
+        if (method == "auto" and self.has_few_clusters) or (
+            method == "jackknife" and self.cluster_count
+        ):
+            return self._cluster_bounds(questions, level, method)
         if self.settings.is_sandwich and method not in ("auto", "wald"):
             raise ValueError(
                 f"method={method!r} trusts the model, so it would ignore "

@@ -10,8 +10,8 @@ from relmodels.base._summary import HypothesisTest, simulated_pvalue
 from relmodels.common._arguments import check_choice, check_count, generator
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError
-from relmodels.counts._count import Count
 from relmodels.counts._problem import CountFit, PoissonFit
+from relmodels.inference._count import Count
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._blocks import blocks
 

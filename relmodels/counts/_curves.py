@@ -10,7 +10,7 @@ from relmodels.base._docstrings import explained
 from relmodels.base._values import Curves, Values
 from relmodels.common._arguments import check_count
 from relmodels.common._arrays import Array
-from relmodels.counts._count import Count
+from relmodels.inference._count import Count
 
 
 @explained

@@ -11,11 +11,11 @@ from relmodels.common._arguments import check_choice, check_fraction, query_poin
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, warn
 from relmodels.common._text import percent
-from relmodels.counts._count import Count
 from relmodels.counts._likelihood import CountLikelihood
 from relmodels.counts._overdispersed import NegativeBinomialLikelihood
 from relmodels.counts._problem import CountFit, PoissonFit
 from relmodels.inference._bounds import Maximum
+from relmodels.inference._count import Count
 from relmodels.inference._limits import tail_area
 from relmodels.inference._parameters import Design
 from relmodels.inference._prediction import forecast_table

@@ -21,12 +21,12 @@ from relmodels.common._arguments import query_points
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import counted, listed
-from relmodels.counts._count import Count
 from relmodels.counts._likelihood import CountLikelihood, PoissonLikelihood
 from relmodels.counts._overdispersed import NegativeBinomialLikelihood
 from relmodels.data._kinds import Kind
 from relmodels.data._rows import Rows
 from relmodels.inference._bounds import Maximum, limits_between
+from relmodels.inference._count import Count
 from relmodels.inference._existence import check_events
 from relmodels.inference._likelihood import Likelihood
 from relmodels.inference._limits import Bounds, Level, named
@@ -142,17 +142,6 @@ class NegativeBinomialFit(CountFit):
         )
         found.limits[:, is_alpha] = np.maximum(found.limits[:, is_alpha], 0)
         return found
-
-
-def boundary_pvalue(statistic: float, df: int) -> float:
-    """Of a likelihood ratio where one of the ``df`` restrictions is alpha = 0.
-
-    Half of all Poisson samples put alpha at 0 anyway, and so have one degree of freedom fewer.
-    """
-    if statistic <= 0:
-        return 1.0
-    fewer = special.chdtrc(df - 1, statistic) if df > 1 else 0.0
-    return float(special.chdtrc(df, statistic) + fewer) / 2
 
 
 class NoFailureFit(PoissonFit):

@@ -15,8 +15,8 @@ from relmodels.base._results import Prediction, Results, which_and_transform
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._text import listed, show
-from relmodels.counts._count import Count
 from relmodels.counts._problem import CountFit
+from relmodels.inference._count import Count
 
 MarginsAt: TypeAlias = Literal["overall", "mean", "median", "zero", "all"]
 MarginsMethod: TypeAlias = Literal["dydx", "eyex", "dyex", "eydx"]

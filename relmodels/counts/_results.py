@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relmodels.base._bounds_table import tabulate_bounds
-from relmodels.base._contract import StatsmodelsResults
 from relmodels.base._description import Description, same_in_every_row
 from relmodels.base._docstrings import explained
 from relmodels.base._shrinkage import Shrinkage, rows_for_prior
@@ -18,13 +17,12 @@ from relmodels.common._arguments import check_count
 from relmodels.common._arrays import Array
 from relmodels.common._text import counted
 from relmodels.counts._checks import dispersion_test, frequencies, goodness_of_fit
-from relmodels.counts._count import Count
 from relmodels.counts._curves import CountCurves
 from relmodels.counts._forecast import SparesMethod, forecast, spares
-from relmodels.counts._problem import boundary_pvalue
 from relmodels.counts._regression import CountRegression
 from relmodels.counts._summary import describe
 from relmodels.graphics._chart import Chart
+from relmodels.inference._count import Count
 from relmodels.inference._limits import BoundMethod, Level, Side, open_ends
 
 if TYPE_CHECKING:
@@ -265,36 +263,3 @@ class NegativeBinomialResults(CountResults):
 
     def _stand_in(self, layout: Layout, params: Array) -> Curves:
         return CountCurves(Values(layout, params), params[-1])
-
-    def compare_lr_test(self, restricted: StatsmodelsResults) -> tuple[float, float, int]:
-        """Test a simpler model of the same counts against this one, by the likelihood ratio.
-
-        A Poisson has alpha = 0, at the edge of its range. The p-value allows for that: with the
-        same covariates it is half the chi-square's, and 1 if the statistic is 0.
-
-        Parameters
-        ----------
-        restricted : results
-            A Poisson fit, or a negative binomial fit with fewer covariates.
-
-        Returns
-        -------
-        statistic, pvalue : float
-            A small p-value says that the simpler model will not do.
-        df : int
-            How many fewer parameters it has.
-
-        Examples
-        --------
-        >>> import relmodels as rm
-        >>> counts = [0, 0, 7, 1, 0, 4, 0, 0]
-        >>> test = rm.NegativeBinomial(counts).fit().compare_lr_test(rm.Poisson(counts).fit())
-        >>> round(test[1], 4)
-        0.0001
-        """
-        statistic, pvalue, df = super().compare_lr_test(restricted)
-        if not isinstance(restricted, PoissonResults):
-            return statistic, pvalue, df
-        if df == 1 and not self._fit.alpha:
-            statistic = 0.0  # the two fits are one, and any difference is rounding
-        return statistic, boundary_pvalue(statistic, df), df

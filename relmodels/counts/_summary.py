@@ -11,7 +11,8 @@ from relmodels.base._description import (
 )
 from relmodels.common._text import counted, show_pvalue
 from relmodels.counts._checks import dispersion_test
-from relmodels.counts._problem import CountFit, NegativeBinomialFit, boundary_pvalue
+from relmodels.counts._problem import CountFit, NegativeBinomialFit
+from relmodels.inference._overdispersion import boundary_pvalue
 
 _FEW_PERIODS = 5  # with failures: from fewer, the upper bound on a rate can be many times it
 _SIGNIFICANT = 0.05  # the p-value under which a summary speaks up

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.special import stdtrit
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.inference._likelihood import Likelihood
@@ -13,6 +14,7 @@ from relmodels.numerics._calculus import differentiate
 from relmodels.numerics._newton import Optimum, apply, dot, invert
 
 _CLEAR_OF_EDGE = 2.0  # in standard errors beyond the bound: any nearer, there may be two ridges
+_FARTHEST_ROOT = 8.0  # of r*: beyond, the skew within clusters says nothing of that between them
 _OPEN = np.array([[-np.inf], [np.inf]])
 
 
@@ -167,3 +169,30 @@ def limits_between(targets: Targets, ends: Array, *others: Array) -> Array | Non
         return None
     psi = targets.from_linked(np.reshape(ends, (2, -1))[:, targets.samples], *others)
     return np.sort(targets.natural(psi + np.zeros((2, len(targets)))), axis=0)
+
+
+@quietly
+def jackknife_bounds(
+    targets: Targets, maximum: Maximum, covariance: Array, clusters: int, level: Level
+) -> Bounds:
+    """The wider of Student's limits, and of r* at their distance in the model's standard errors.
+
+    The second keeps the likelihood's skew. It is our own.
+    """
+    found, own = (
+        Estimates(targets, maximum.optimum.theta, covariance[None]),
+        maximum.estimates(targets),
+    )
+    level = level.with_score(-stdtrit(clusters - 1, level.tail))
+    bounds, critical = found.wald(level), level.score * found.psi_se / own.psi_se
+    points = np.flatnonzero(critical > 0)
+    if points.size:
+        sizes = np.outer([-1, 1], np.minimum(critical[points], _FARTHEST_ROOT))
+        limits = np.array([found.psi, found.psi])
+        solved = maximum.limits_at(targets[np.tile(points, 2)], sizes.ravel(), corrected=True)
+        limits[:, points] = np.where(np.isnan(solved), limits[:, points].ravel(), solved).reshape(
+            2, -1
+        )
+        bounds.widen_to(found.bounds(limits, bounds.method), "both")
+    bounds.method[:] = "jackknife"
+    return bounds

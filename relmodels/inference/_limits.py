@@ -14,7 +14,7 @@ from relmodels.common._arrays import Array
 
 Side: TypeAlias = Literal["both", "lower", "upper"]
 BoundMethod: TypeAlias = Literal[
-    "auto", "wald", "profile", "rstar", "widened", "exact", "bootstrap", "posterior"
+    "auto", "wald", "profile", "rstar", "widened", "exact", "bootstrap", "posterior", "jackknife"
 ]
 METHOD_NOTES = {
     "wald": "wald is the normal approximation",
@@ -23,6 +23,7 @@ METHOD_NOTES = {
     "widened": "widened is the profile likelihood, widened to hold in small samples",
     "exact": "exact is from the chi-square distribution",
     "bootstrap": "bootstrap refits this estimator to simulated samples",
+    "jackknife": "jackknife leaves out each cluster in turn",
     "posterior": "posterior gives credible bounds",
 }
 
@@ -71,6 +72,9 @@ class Bounds:
         self.limits[:, rows] = np.where(moves, other.limits, limits)
         methods = np.where(moves, _by_side(other.method), _by_side(self.method[rows]))
         self.method[rows] = name_methods(methods, side)
+
+    def widen_to(self, other: "Bounds", side: str) -> None:
+        self.take_in(np.arange(len(self.estimate)), other, np.array([[-1], [1]]), side)
 
     def table(self, index: Any) -> pd.DataFrame:
         return bounds_table(self.estimate, self.se, self.limits, self.method, index)

@@ -29,10 +29,12 @@ def normal_draws(theta: Array, covariance: Array, random: np.random.Generator) -
 
 
 @quietly
-def weighted_draws(maximum: Maximum, random: np.random.Generator) -> tuple[Array, Array]:
+def weighted_draws(
+    maximum: Maximum, random: np.random.Generator, count: int = DRAWS
+) -> tuple[Array, Array]:
     """Rows of theta, and log weights in proportion to the likelihood on a flat prior in params."""
     likelihood, size = maximum.likelihood, maximum.likelihood.size
-    points = even_points(DRAWS // 2, size + 1, random)
+    points = even_points(count // 2, size + 1, random)
     df = _TAIL_DF + size  # with many parameters, heavy tails would waste most draws
     noise = ndtri(points[:, 1:]) / np.sqrt(2 * gammaincinv(df / 2, points[:, :1]) / df) * _WIDER
     noise = np.vstack([noise, -noise])

@@ -8,18 +8,24 @@ from numpy.typing import ArrayLike
 from relmodels.base._docstrings import explained
 from relmodels.base._values import Curves, Values
 from relmodels.common._arrays import Array
-from relmodels.repairable._forms import Form
+from relmodels.repairable._forms import Form, mixing_factor
 
 
 @explained
 class ProcessCurves(Curves):
-    """The curves of one system."""
+    """The curves of one system. With frailty they are the mean over the fleet."""
 
     def __init__(self, values: Values, form: Form) -> None:
         self._values, self._form = values, form
 
     def _natural(self, *linked: Any) -> dict[str, Any]:
-        return self._form.natural(*linked)
+        return self._form.natural(*linked) | dict(
+            zip(["variance"], self._frailty(linked), strict=False)
+        )
+
+    def _frailty(self, linked: tuple[Any, ...]) -> tuple[Any, ...]:
+        """Its variance, if the model has one."""
+        return linked[1 + len(self._form.trend_labels) :]
 
     def _intensity(self, t: Array, *linked: Any) -> Array:
         return np.exp(self._form.log_intensity(t, *self._form.line(*linked)))
@@ -90,4 +96,12 @@ class ProcessCurves(Curves):
         -------
         {curve}
         """
-        return self._values.curve(lambda *where: np.exp(-self._expected(*where)), t, exog, age)
+
+        def reliability(t: Array, *linked_and_age: Any) -> Array:
+            expected, frailty = (
+                self._expected(t, *linked_and_age),
+                self._frailty(linked_and_age[:-1]),
+            )
+            return np.exp(-expected * (mixing_factor(expected, *frailty) if frailty else 1))
+
+        return self._values.curve(reliability, t, exog, age)

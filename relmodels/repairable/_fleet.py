@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,7 @@ class Fleet:
     ages: Array
     counts: Array
     starts: Array | None = None
+    costs: Array | None = None  # of each of a record's failures
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -153,12 +155,11 @@ def _read_ages(histories: Histories, is_new: bool) -> Fleet:
     histories.refuse_rows(
         failed & (row_ages == 0), "has a failure at age 0", "Give the real age, or leave it out."
     )
-    owners, ages, counts = row_owners, row_ages, row_counts
-    if not failed.all():
-        owners, ages, counts = owners[failed], ages[failed], counts[failed]
+    records: Any = slice(None) if failed.all() else np.flatnonzero(failed)
+    owners = row_owners[records]
     if (owners[1:] < owners[:-1]).any():
-        order = _stable_order(owners)
-        owners, ages, counts = owners[order], ages[order], counts[order]
+        records = np.flatnonzero(failed)[_stable_order(owners)]
+    owners, ages = row_owners[records], row_ages[records]
     falls = np.flatnonzero((ages[1:] < ages[:-1]) & (owners[1:] == owners[:-1]))
     if falls.size:
         clear = falls[~_are_tied(ages[falls], ages[falls + 1], ages[falls])]
@@ -170,7 +171,7 @@ def _read_ages(histories: Histories, is_new: bool) -> Fleet:
             )
         by_age = np.argsort(ages)
         order = by_age[_stable_order(owners[by_age])]
-        ages, counts = ages[order], counts[order]
+        ages, records = ages[order], np.arange(len(rows))[records][order]
 
     latest = np.full(len(labels), np.nan)
     latest[owners] = ages
@@ -191,7 +192,25 @@ def _read_ages(histories: Histories, is_new: bool) -> Fleet:
             "Give ages since new, and leave out failures up to the age at which watching began.",
         )
     ages = _tie_to_ends(ages, owners, entries, ends)
-    return Fleet(labels, entries, ends, owners, ages, counts)
+    costs = _costs(histories, failed)[records] if "cost" in rows.columns else None
+    return Fleet(labels, entries, ends, owners, ages, row_counts[records], costs=costs)
+
+
+def _costs(histories: Histories, failed: Array) -> Array:
+    costs = histories.rows.columns["cost"]
+    histories.refuse_rows(
+        failed & ~((costs >= 0) & (costs < np.inf)),
+        "is blank, negative or infinite",
+        "Give each failure a cost of 0 or more, with any credit taken off its own failure.",
+        "cost",
+    )
+    histories.refuse_rows(
+        ~histories.rows.status() & (abs(costs) > 0),
+        "is in a row that only marks the end of observation",
+        "Leave it blank, or give it a row of its own with a status of 1.",
+        "cost",
+    )
+    return costs
 
 
 def _tie_to_ends(ages: Array, owners: Array, entries: Array, ends: Array) -> Array:

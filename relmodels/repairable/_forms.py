@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polyval
 from scipy.special import exprel, xlogy
 
 from relmodels.common._arrays import Array
+from relmodels.inference._count import log1p_ratio
 
 _LONGEST = 1e300  # stands for an infinite age, which times a slope of 0 would be NaN
 # Under this rise across a stretch the closed forms of its moments cancel, and Bernoulli's series
@@ -41,8 +42,16 @@ def moments(slope: Any, width: Any) -> tuple[Array, Array]:
     return depth, variance
 
 
+def mixing_factor(expected: Array, variance: Any) -> Array:
+    """With frailty the chance of no failure is ``(1 + v M)**(-1/v)``: exp(-M times this)."""
+    # Derivatives need values just under v = 0.
+    return log1p_ratio(
+        np.atleast_1d(np.clip(variance * np.minimum(expected, _LONGEST), -0.5, _LONGEST))
+    )[0].reshape(np.broadcast(expected, variance).shape)
+
+
 class Form:
-    """``predictor`` is x'b, and ``trend`` the other of ``params``, if there is one."""
+    """``predictor`` is x'b, and ``trend`` the others of ``params``, of which it reads its own."""
 
     trend_labels: tuple[str, ...] = ()
     is_logarithmic = False
@@ -58,7 +67,7 @@ class Form:
 
     def line(self, predictor: Any, *trend: Any) -> tuple[Any, ...]:
         """The height and, if there is a trend, the slope."""
-        return predictor, *trend
+        return predictor, *trend[: len(self.trend_labels)]
 
     def natural(self, predictor: Any, *trend: Any) -> dict[str, Any]:
         """The parameters by their usual names."""

@@ -114,7 +114,8 @@ def _chi_square(fit: ProcessFit) -> HypothesisTest:
     Notes
     -----
     ``sum((n - M)**2 / M)``. Where some M is under 1, our own step scales the statistic and its
-    degrees of freedom alike, so that chi-square has its variance.
+    degrees of freedom alike, so that chi-square has its variance. With frailty the test is given
+    each system's count, to which its M are scaled.
 
     References
     ----------
@@ -122,15 +123,25 @@ def _chi_square(fit: ProcessFit) -> HypothesisTest:
     """
     problem, fleet = fit.problem, fit.problem.fleet
     expected = problem.expected_in_windows(problem.fitted_design.linked(fit.params))
-    df = len(expected) - len(fit.params)
+    counts, owners, fitted = fleet.counts, fleet.owners, len(fit.params)
+    if problem.frailty:
+        expected = expected * (fleet.failures / np.bincount(owners, expected))[owners]
+        counts, owners, expected = (x[expected > 0] for x in (counts, owners, expected))
+        fitted = int(np.count_nonzero(fleet.failures)) + len(problem.form.trend_labels)
+    df = len(expected) - fitted
     if df < 1:
         raise DataError(
-            f"A test of fit needs more intervals than the {len(fit.params)} parameters; there are "
-            f"{len(expected)}."
+            f"A test of fit needs more intervals than the {fitted} values fitted to them; there "
+            f"are {len(expected)}."
         )
-    statistic, stretch, note = ((fleet.counts - expected) ** 2 / expected).sum(), 1.0, _POOR_FIT
+    statistic, stretch, note = ((counts - expected) ** 2 / expected).sum(), 1.0, _POOR_FIT
     if expected.min() < _ENOUGH_EXPECTED:
-        stretch += _added_variance(fit, expected) / (2 * df)
+        if problem.frailty:  # Haldane's variance of the statistic, for each system's multinomial
+            cells, totals = np.bincount(owners)[owners], fleet.failures[owners]
+            added = (1 / expected - (cells + 2 - 2 / cells) / totals).sum()
+        else:
+            added = _added_variance(fit, expected)
+        stretch = max(stretch + added / (2 * df), 1 / df)
         note += (
             " Some intervals expect less than one failure, so the p-value allows for the "
             "statistic's wider spread, and is rough. Longer intervals give a better test."

@@ -90,6 +90,15 @@ class Histories:
         """The arguments that read these histories again."""
         return {"endog": self.rows, "end": self.end, "entry": self.entry}
 
+    def of_rows(self, rows: Array) -> "Histories":
+        """Those of the systems that have these rows."""
+        labels = self.systems[1][np.unique(self.systems[0][rows])]
+        stated = (
+            {x: given[x] for x in labels if x in given} if isinstance(given, Mapping) else given
+            for given in (self.end, self.entry)
+        )
+        return Histories(self.rows.take(rows), *stated)
+
     @cached_property
     def systems(self) -> tuple[Array, pd.Index]:
         """The system of each row as a position, and the labels: first those that have rows."""
@@ -176,9 +185,10 @@ def read_histories(
         else:
             source = source_of(endog, [exog, *per_row.values()])
         exog = spread_over_systems(source, system, exog, "exog")
-        for name in per_row.keys() & {"end", "entry"}:
+        for name in per_row.keys() & {"end", "entry", "groups"}:
             per_row[name] = spread_over_systems(source, system, per_row[name], name)
-    return Histories(read_rows(endog, exog, missing, **per_row), **whole)
+    terms_are = "groups" if "groups" in per_row else "exog"
+    return Histories(read_rows(endog, exog, missing, terms_are, **per_row), **whole)
 
 
 def _is_by_row(values: pd.Series, index: Any, system: Any) -> bool:

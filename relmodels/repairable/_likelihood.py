@@ -28,7 +28,7 @@ from relmodels.repairable._forms import Form, log_mass, moments
 from relmodels.repairable._handbook import crow_factors, is_at_end
 from relmodels.repairable._quantities import SHAPE, intensity_and_mtbf
 
-_FADE = 4.0  # of the continuity correction: see step 3 of ProcessCorrection
+FADE = 4.0  # of the continuity correction: see step 3 of ProcessCorrection
 _WHOLE = 1e-9  # a row's share of the constant that is this near 0 or 1 is so, but for rounding
 _LEAST_SHAPE = 1e-3  # as good as 0 for a bound, and leaves room for numerical derivatives
 _NEAR_ZERO = 0.02  # a slope under this takes shorter steps, so that none crosses a shape of 0
@@ -142,7 +142,7 @@ class ProcessCorrection(Correction):
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
         phi, slopes, (size, square, noise) = self._phi(theta, samples)
         step = np.where(size > 0, square / size, 0)  # in the log-likelihood, for one more failure
-        share = np.where(step > 0, np.exp(-_FADE * noise / step**2), 0)
+        share = np.where(step > 0, np.exp(-FADE * noise / step**2), 0)
         inverse = self._inverse_at_mle[samples]
         return -apply(inverse, phi) * (exprel(-step) ** share)[:, None], inverse @ slopes
 
@@ -258,9 +258,11 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
     Meeker and Escobar (1998), *Statistical Methods for Reliability Data*, Wiley.
     """
 
+    other_bases: Sequence[Basis] = ()
+
     @quietly
     def __init__(self, form: Form, cells: Cells, basis: Basis) -> None:
-        super().__init__([basis, *[INTERCEPT] * len(form.trend_labels)])
+        super().__init__([basis, *[INTERCEPT] * len(form.trend_labels), *self.other_bases])
         self.form, self.cells, self.basis = form, cells, basis
         watched, last = cells.stops > cells.starts, cells.stops.max()
         starts = np.where(watched, cells.starts, last / 2)
@@ -272,7 +274,7 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
         self.tops = (form.axis(stops) - self.origin) / self.span
         self.widths = form.width(starts, stops - starts) / self.span
         self.passes_zero = form.is_logarithmic and first > 0 and basis.constant is not None
-        self.positive = (self.size - 1,) if form.is_logarithmic and not self.passes_zero else ()
+        self.positive = (basis.size,) if form.is_logarithmic and not self.passes_zero else ()
 
         if cells.edges is None:
             assert cells.positions is not None
@@ -288,8 +290,9 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
     def bounded(self, least_shape: float = _LEAST_SHAPE) -> Self:
         """The same, kept to positive shapes."""
         bounded = copy.copy(self)
-        bounded.box = np.tile([[-np.inf], [np.inf]], self.size)
-        bounded.box[0, -1] = least_shape * self.span
+        free = np.tile([[-np.inf], [np.inf]], self.size)
+        bounded.box = free if self.box is None else self.box.copy()
+        bounded.box[0, self.basis.size] = least_shape * self.span
         return bounded
 
     def of_cells(self, array: Array, samples: Array, rows: slice) -> Array:
@@ -314,7 +317,7 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
         return np.add.reduceat(values, firsts - firsts[0], axis=1)
 
     def slope(self, predictors: Sequence[Array]) -> Array:
-        return predictors[1] if len(predictors) > 1 else np.zeros((len(predictors[0]), 1))
+        return predictors[1] if self.form.trend_labels else np.zeros((len(predictors[0]), 1))
 
     def _rescaling(self, slope: Any) -> Any:
         """The height on the rescaled axis less that on the form's own."""
@@ -381,7 +384,8 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
 
     def steps(self, predictors: Sequence[Array]) -> Sequence[Any]:
         if self.passes_zero:
-            return [STEP, STEP * np.minimum(abs(predictors[1]) / _NEAR_ZERO, 1)]
+            by_slope = STEP * np.minimum(abs(predictors[1]) / _NEAR_ZERO, 1)
+            return [STEP, by_slope, *[STEP] * len(self.other_bases)]
         return super().steps(predictors)
 
     @property
@@ -398,7 +402,7 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
             params[:, : basis.size] = np.outer(np.log(failures / exposure), ones)
         return self.to_theta(params)
 
-    def correction(self, optimum: Optimum) -> Correction:
+    def correction(self, optimum: Optimum) -> Correction | None:
         return ProcessCorrection(self, optimum)
 
     @quietly

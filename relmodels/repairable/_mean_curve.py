@@ -1,5 +1,6 @@
 """The mean number of failures per system by each age, and bounds on it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,6 +21,7 @@ _ROUNDING = 1e-12  # of the sums that a variance is a difference of
 _SKEW_ALLOWANCE = 2.0
 # The most that doubt alone adds to the squared coefficient of variation of the systems' rates.
 _MOST_DOUBT = 1.5
+_USELESS = 20  # times the Poisson upper limit: any higher says nothing, and is left open
 _TALLEST = 4  # times the curve: a band that goes higher runs off the plot, and does not flatten it
 _ALIKE = 1e-9  # a count whose variance exceeds a Poisson's by less than this share is Poisson
 
@@ -66,7 +68,11 @@ def _without_near_ties(fleet: Fleet) -> Fleet:
 
 
 class MeanCurve:
-    """The function at each failure age. It counts only ages at which some system was watched."""
+    """The function at each failure age. It counts only ages at which some system was watched.
+
+    ``amounts`` is what each record adds. For costs c the ``unit`` is ``sum(c**2)/sum(c)``, in
+    which a sum of costs has the variance of a Poisson count, and so takes the same limits.
+    """
 
     def __init__(self, fleet: Fleet) -> None:
         self.fleet = fleet = _without_near_ties(fleet)
@@ -75,8 +81,16 @@ class MeanCurve:
         self.age, self._steps = np.unique(fleet.ages, return_inverse=True)
         self.failures = np.bincount(self._steps, fleet.counts).astype(np.int64)
         self.at_risk = self.watched.size_at(self.age)
-        self.mcf = np.cumsum(self.failures / self.at_risk)
-        self._poisson_variance = np.cumsum(self.failures / self.at_risk**2)
+        self.amounts, self.unit, squares = fleet.counts, 1.0, self.failures
+        if fleet.costs is not None:
+            self.amounts, total = fleet.counts * fleet.costs, fleet.counts @ fleet.costs
+            self.unit = self.amounts @ fleet.costs / total if total else np.nan
+            squares = np.bincount(self._steps, self.amounts * fleet.costs)
+        self.steps = np.bincount(self._steps, self.amounts) / self.at_risk
+        self.mcf, self._poisson_variance = (
+            np.cumsum(self.steps),
+            np.cumsum(squares / self.at_risk**2),
+        )
 
     def _at(self, values: Array, ages: Array) -> Array:
         """A sum over the failure ages, up to any ages."""
@@ -87,10 +101,10 @@ class MeanCurve:
         """Lawless and Nadeau's robust error. One system says nothing of how systems differ.
 
         The variance is the sum over the systems that have entered of (own - common)^2. Common is
-        the Poisson variance so far, and stops at the system's end. Own starts from common at its
-        entry, and adds 1 / at_risk for each of its failures.
+        the sum of step / at_risk, and stops at the system's end. Own starts from common at its
+        entry, and adds amount / at_risk for each of its failures.
         """
-        fleet, common = self.fleet, self._poisson_variance
+        fleet, common = self.fleet, np.cumsum(self.steps / self.at_risk)
         if self.system_count < 2:
             return np.full(len(self.age), np.nan)
 
@@ -99,7 +113,7 @@ class MeanCurve:
             places = np.searchsorted(self.age, ages, "right")
             return np.bincount(places, values, len(self.age) + 1).cumsum()[:-1]
 
-        share, first = fleet.counts / self.at_risk[self._steps], self._at(common, fleet.entries)
+        share, first = self.amounts / self.at_risk[self._steps], self._at(common, fleet.entries)
         gained = np.bincount(fleet.owners, share, len(fleet))
         own = np.cumsum(share) + (first + gained - np.cumsum(gained))[fleet.owners]
         squares = np.bincount(self._steps, share * (2 * own - share), len(self.age)).cumsum()
@@ -123,9 +137,13 @@ class MeanCurve:
         expected = self._at(self.mcf, fleet.ends) - self._at(self.mcf, fleet.entries)
         if not expected.any():
             return _MOST_DOUBT
+        expected, seen = (
+            expected / self.unit,
+            np.bincount(fleet.owners, self.amounts, len(fleet)) / self.unit,
+        )
         total, squares = expected.sum(), expected @ expected
         df, tail = max(total**2 / squares - 1, 1), min(tail, 0.25)
-        spread = ((fleet.failures - expected) ** 2).sum() * (df + 1) / df
+        spread = ((seen - expected) ** 2).sum() * (df + 1) / df
         raised = spread * (stdtrit(df, tail) / ndtri(tail)) ** 2 * (1 + _SKEW_ALLOWANCE / (df + 1))
         seen, feared = (max(x - total, 0) / squares for x in (spread, raised))
         return min(feared, seen + _MOST_DOUBT)
@@ -134,11 +152,17 @@ class MeanCurve:
         """Exact limits for the count that has the function's mean and Poisson variance.
 
         Where failures weigh unequally, the upper limit adds one of average weight, as in Fay and
-        Feuer's method.
+        Feuer's method. Systems that differ add a relative variance e. The lower limit is then the
+        negative binomial's. Its upper one grows without reason, so that is our own: for a count c
+        with the Poisson limit u, ``c (1 + e) exp(sqrt(ln(u/c)**2 + z**2 ln(1 + e)))``.
         """
         sizes = self.watched.sizes
         weights = np.where(sizes > 0, 1 / sizes, 0)
-        one_more = self.watched.integral(weights**2, ages) / self.watched.integral(weights, ages)
+        one_more = (
+            self.unit
+            * self.watched.integral(weights**2, ages)
+            / self.watched.integral(weights, ages)
+        )
         mean, variance = self._at(self.mcf, ages), self._at(self._poisson_variance, ages)
         means = np.array([mean, mean + one_more])
         counts = means**2 / [variance, variance + one_more**2]
@@ -146,13 +170,23 @@ class MeanCurve:
         if systems_differ:
             # The relative variance beyond a Poisson's: from whole records, or if more, by this age.
             robust = self._at(self.se, ages) ** 2 * self.system_count / (self.system_count - 1)
-            extra = np.fmax(self._frailty(tail) * means / counts, (robust - variance) / mean**2)
-            size = 1 / np.maximum(extra, _ALIKE / counts)
-            low, high = betaincinv(counts[0], size[0], tail), betaincinv(size[1], counts[1], tail)
-            wider = size * [low / (1 - low), (1 - high) / high]
-            wider = np.where(extra * counts > _ALIKE, wider, limits)
-            limits = np.array([np.minimum(limits[0], wider[0]), np.maximum(limits[1], wider[1])])
-        return np.where(means > 0, limits * means / counts, 0)
+            extra = np.fmax(
+                self._frailty(tail) * means / counts / self.unit, (robust - variance) / mean**2
+            )
+            size = 1 / np.maximum(extra[0], _ALIKE / counts[0])
+            low = betaincinv(counts[0], size, tail)
+            low = np.where(extra[0] * counts[0] > _ALIKE, size * low / (1 - low), limits[0])
+            reach, spread = np.maximum(np.log(limits[1] / counts[1]), 0), np.log1p(extra[1])
+            high = counts[1] * np.exp(
+                spread + np.sqrt(reach**2 + min(ndtri(tail), 0) ** 2 * spread)
+            )
+            limits = np.array(
+                [np.minimum(limits[0], low), np.where(high > _USELESS * limits[1], np.inf, high)]
+            )
+        limits = np.where(means > 0, limits * means / counts, 0)
+        if np.isnan(self.unit):  # nothing has had a cost
+            limits[1] = np.inf
+        return limits
 
     @quietly
     def bounds(self, ages: Array, level: Level, method: str = "auto") -> Bounds:
@@ -177,14 +211,20 @@ class MeanCurve:
         limits = open_ends(limits, level.side, (0, np.inf))
         return Bounds(mean, se, limits, named(method, len(ages)))
 
-    def draw(self, chart: Chart, alpha: float) -> None:
+    def draw(self, chart: Chart, alpha: float, label: str = "", series: int | None = None) -> None:
         ages = np.union1d(self.age, self.watched.knots)
         ages = ages[thin(len(ages))]
-        chart.line(ages, self._at(self.mcf, ages), "observed", None, steps=True)
+        chart.line(ages, self._at(self.mcf, ages), label or "observed", series, steps=True)
         if len(ages) > 1:
             limits = self.bounds((ages[:-1] + ages[1:]) / 2, Level(alpha)).limits
             limits = np.column_stack([limits, limits[:, -1]])
-            chart.band(ages, limits, f"{percent(1 - alpha)} bounds on observed", None, steps=True)
-            if len(self.age) and limits[1, -1] > _TALLEST * self.mcf[-1]:
-                chart.ax.set_ylim(0, _TALLEST * self.mcf[-1])
-        chart.ax.set_xlim(left=ages[0])
+            top = _TALLEST * self.mcf.max(initial=0)
+            name = f"{percent(1 - alpha)} bounds" + " on observed" * (not label)
+            chart.band(ages, np.where(np.isinf(limits), _USELESS * top, limits), name, series, True)
+
+
+def frame(chart: Chart, curves: Sequence[MeanCurve]) -> None:
+    top = _TALLEST * max(curve.mcf.max(initial=0) for curve in curves)
+    if 0 < top < chart.ax.dataLim.ymax:
+        chart.ax.set_ylim(0, top)
+    chart.ax.set_xlim(left=min(curve.watched.knots[0] for curve in curves))

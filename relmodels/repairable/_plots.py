@@ -7,7 +7,7 @@ import numpy as np
 from relmodels.common._arrays import Array, quietly
 from relmodels.graphics._chart import Chart
 from relmodels.repairable._fleet import Fleet
-from relmodels.repairable._mean_curve import MeanCurve, RiskSets
+from relmodels.repairable._mean_curve import MeanCurve, RiskSets, frame
 from relmodels.repairable._problem import ProcessFit
 
 if TYPE_CHECKING:
@@ -21,7 +21,9 @@ def plot_mcf(fit: ProcessFit, ax: "Axes | None", alpha: float) -> "Figure":
     chart, fleet = Chart(ax), fit.problem.fleet
     watched = RiskSets(*fleet.windows[1:])
     if fleet.starts is None:
-        MeanCurve(fleet).draw(chart, alpha)
+        curve = MeanCurve(fleet)
+        curve.draw(chart, alpha)
+        frame(chart, [curve])
     else:
         chart.points(*_observed(fleet, watched), "observed")
     ages = np.linspace(watched.knots[0], watched.knots[-1], _POINTS)

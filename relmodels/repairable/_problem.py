@@ -8,22 +8,26 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from relmodels.base._description import same_in_every_row
 from relmodels.base._records import Fit, FitSettings, Problem, Question, tally
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, NoEstimateError
+from relmodels.common._text import counted
 from relmodels.data._kinds import Kind
 from relmodels.data._rows import Rows
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._existence import check_events
 from relmodels.inference._likelihood import Likelihood
 from relmodels.inference._limits import Bounds, Level, named
+from relmodels.inference._overdispersion import boundary_pvalue
 from relmodels.inference._parameters import Design
 from relmodels.inference._targets import Quantity
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._newton import Optimum
 from relmodels.repairable._fleet import read_fleet
 from relmodels.repairable._forms import Form
+from relmodels.repairable._frailty import FrailtyLikelihood
 from relmodels.repairable._handbook import (
     Unbiased,
     crow_factors,
@@ -35,10 +39,9 @@ from relmodels.repairable._histories import Histories
 from relmodels.repairable._likelihood import Cells, ProcessLikelihood
 from relmodels.repairable._quantities import needing_shape, quantities
 
-_TIGHTER_BOUND = (
-    0.02  # a shape near 0, but far enough to move a bound that rests on the shape's bound
-)
+_TIGHTER_BOUND = 0.02  # a shape near 0, but far enough to move a limit that rests on its bound
 _NO_SHARE = 1e-9  # of the constant: a coefficient with less is a contrast of systems
+_SHARED = ("shape", "slope", "variance")  # by all rows of covariates
 _TAKES = {Kind.COUNTS, Kind.COVARIATES, Kind.LATE_ENTRY, Kind.GROUPED}
 
 
@@ -47,7 +50,33 @@ class ProcessFit(Fit):
 
     def quantities(self, likelihood: Likelihood, **options: Any) -> dict[str, Quantity]:
         own = self.problem.likelihood
+        if isinstance(own, FrailtyLikelihood):
+            options["variance"] = own.alpha_quantity(own.typical[0])
         return quantities(own.form, own.span, own.passes_zero, **options)
+
+    @property
+    def variance(self) -> float:
+        """Of the systems' multipliers."""
+        return float(self.params[-1]) if self.problem.frailty else 0.0
+
+    @cached_property
+    def pvalue_of_alike(self) -> float:
+        """The likelihood-ratio test that the systems' rates are alike; NaN if there is none."""
+        problem = self.problem
+        try:
+            fit = (
+                self
+                if problem.frailty
+                else ProcessProblem(
+                    problem.name, problem.form, problem.histories, frailty=True
+                ).fit()
+            )
+        except (DataError, NoEstimateError):
+            return np.nan
+        likelihood = fit.maximum.likelihood
+        assert isinstance(likelihood, FrailtyLikelihood)
+        gain = 2 * (fit.llf - float(likelihood.poisson_optimum.value[0]))
+        return boundary_pvalue(gain if fit.params[-1] else 0.0, 1)
 
     def quantity(self, likelihood: Likelihood, question: Question) -> Quantity:
         own, place = self.problem.likelihood, question.which
@@ -59,7 +88,11 @@ class ProcessFit(Fit):
         return quantity if abs(pull) < _NO_SHARE else needing_shape(quantity, pull * np.inf)
 
     def bounds(self, questions: Sequence[Question], level: Level, method: str = "auto") -> Bounds:
+        if len(questions) == 1 and questions[0].which in _SHARED and len(questions[0].at) > 1:
+            one = self.bounds([same_in_every_row(self, str(questions[0].which))], level, method)
+            return one[np.zeros(len(questions[0].at), dtype=int)]
         is_crow = method == "exact" and self.problem.form.is_logarithmic
+        is_crow &= not self.problem.frailty
         is_crow &= all(each.which in ("mtbf", "intensity") for each in questions)
         if is_crow and not self.settings.is_sandwich:
             return Bounds.join([self._crow_bounds(each, level) for each in questions])
@@ -67,13 +100,18 @@ class ProcessFit(Fit):
             # The built-in quantities hold at any shape, so they need no bound on it.
             targets = self.targets(self.maximum.likelihood, questions)
             return self.maximum.bounds(targets, level, method)
-        return super().bounds(questions, level, method)
+        found = super().bounds(questions, level, method)
+        is_variance = np.repeat(
+            [x.which == "variance" for x in questions], [len(x.at) for x in questions]
+        )
+        found.limits[:, is_variance] = np.maximum(found.limits[:, is_variance], 0)
+        return found
 
     def with_tighter_bound(self) -> Maximum | None:
         likelihood = self.problem.likelihood
         if not likelihood.passes_zero:
             return None
-        least = min(_TIGHTER_BOUND, np.exp(self.params[-1]) / 2)
+        least = min(_TIGHTER_BOUND, float(np.exp(self.params[likelihood.basis.size])) / 2)
         return Maximum(likelihood.bounded(least), self.bounding_maximum.optimum)
 
     def _crow_bounds(self, question: Question, level: Level) -> Bounds:
@@ -118,8 +156,15 @@ class UnbiasedFit(ProcessFit):
 class ProcessProblem(Problem):
     """``rows`` has a row for each system; the user's own rows are in ``histories``."""
 
-    def __init__(self, name: str, form: Form, histories: Histories, is_new: bool = False) -> None:
-        self.form, self.histories = form, histories
+    def __init__(
+        self,
+        name: str,
+        form: Form,
+        histories: Histories,
+        is_new: bool = False,
+        frailty: bool = False,
+    ) -> None:
+        self.form, self.histories, self.frailty = form, histories, frailty
         self.fleet = fleet = read_fleet(histories, is_new)
         systems = events = histories.rows
         if events.exog is not None:
@@ -134,11 +179,16 @@ class ProcessProblem(Problem):
             source=None,
             dropped=events.dropped,
         )
-        super().__init__(name, systems, list(form.trend_labels))
+        if frailty and "variance" in systems.exog_names:
+            raise DataError(
+                "A covariate is named 'variance', which is the label of the frailty in params. "
+                "Rename that column."
+            )
+        super().__init__(name, systems, [*form.trend_labels, *["variance"] * frailty])
         self.require(_TAKES, name, "Use a model of lives or of counts.")
         self.nobs = int(fleet.failures.sum())
         self.sort = "repair histories" if fleet.starts is None else "counts by interval"
-        if form.is_logarithmic:
+        if form.is_logarithmic and not frailty:
             self.estimators = {**self.estimators, "unbiased": Unbiased()}
 
     @property
@@ -146,7 +196,9 @@ class ProcessProblem(Problem):
         return {*super().kinds, *self.fleet.kinds}
 
     def with_rows(self, rows: Rows) -> Self:
-        return type(self)(self.name, self.form, replace(self.histories, rows=rows))
+        return type(self)(
+            self.name, self.form, replace(self.histories, rows=rows), frailty=self.frailty
+        )
 
     def without_covariates(self) -> Self:
         return self.with_rows(self.histories.rows.without_covariates())
@@ -157,7 +209,8 @@ class ProcessProblem(Problem):
         if not watched.any():
             raise NoEstimateError("No system was watched for any time. Check end and entry.")
         basis = Basis(self.rows.exog, self.rows.exog_names, watched)
-        return ProcessLikelihood(self.form, Cells.of(self.fleet, self.form), basis)
+        kind = FrailtyLikelihood if self.frailty else ProcessLikelihood
+        return kind(self.form, Cells.of(self.fleet, self.form), basis)
 
     @cached_property
     def bounding_likelihood(self) -> ProcessLikelihood:
@@ -175,6 +228,12 @@ class ProcessProblem(Problem):
                 f"Every failure in {self.rows.response!r} is {where}, so the trend has no finite "
                 "estimate. Use HomogeneousProcess."
             )
+        watched, size = int((self.fleet.ends > self.fleet.entries).sum()), len(self.rows.exog_names)
+        if self.frailty and watched <= size:
+            raise NoEstimateError(
+                f"With {counted(watched, 'system')} for {counted(size, 'coefficient')}, "
+                "nothing shows how much systems differ. Give more systems, or leave frailty out."
+            )
         check_events(self.likelihood.basis, self.fleet.failures > 0, self.rows)
 
     def _where_failures_crowd(self) -> str:
@@ -190,7 +249,7 @@ class ProcessProblem(Problem):
 
     def maximise(self, likelihood: Likelihood, start: Array | None, maxiter: int) -> Optimum:
         optimum = super().maximise(likelihood, start, maxiter)
-        if self.likelihood.passes_zero and optimum.theta[0, -1] <= 0:
+        if self.likelihood.passes_zero and optimum.theta[0, self.likelihood.basis.size] <= 0:
             raise NoEstimateError(
                 "Over the ages watched, failures thin out faster than a power law of any positive "
                 "shape allows. After a late entry chance alone often does this. Use "
@@ -218,7 +277,11 @@ class ProcessProblem(Problem):
             return self.form.expected(query_points("t", per_row["t"]), 0.0, *own)
         if not per_row["is_fitted"]:
             raise ValueError("For new rows, pass t=: the age by which failures are counted.")
-        expected = self.expected_in_windows(own)
+        return self.expected_by_system(own)
+
+    def expected_by_system(self, linked: list[Array]) -> Array:
+        """The failures expected over each system's watch, for a multiplier of 1."""
+        expected = self.expected_in_windows(linked)
         if self.fleet.starts is None:
             return expected
         return np.add.reduceat(expected, self.fleet.edges[:-1], axis=-1)
@@ -241,6 +304,8 @@ class ProcessProblem(Problem):
         assert isinstance(restricted, ProcessProblem)
         if restricted.form.trend_labels not in ((), self.form.trend_labels):
             return f"{restricted.name} is no special case of {self.name}."
+        if restricted.frailty and not self.frailty:
+            return "A process with frailty is no special case of one without."
         return super().nesting_doubt(restricted)
 
     def cluster_codes(self, groups: Any) -> Array:
@@ -252,7 +317,13 @@ class ProcessProblem(Problem):
         count = len(self.fleet)
         if count < 2:
             raise DataError("bootstrap resamples systems, and there is only one. Use bounds.")
-        columns, originals = self.fleet.rows_of(random.integers(count, size=count))
+        return self._of_systems(random.integers(count, size=count))
+
+    def without(self, dropped: Array) -> Self:
+        return self._of_systems(np.flatnonzero(~dropped))
+
+    def _of_systems(self, chosen: Array) -> Self:
+        columns, originals = self.fleet.rows_of(chosen)
         exog = None if self.rows.exog is None else self.rows.exog[originals]
         rows = Rows(columns, {**self.rows.names, "system": "system"}, exog, self.rows.exog_names)
-        return type(self)(self.name, self.form, Histories(rows))
+        return type(self)(self.name, self.form, Histories(rows), frailty=self.frailty)

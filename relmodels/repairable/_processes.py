@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar, Literal, Self, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from relmodels.base._docstrings import expand, explained
@@ -26,6 +27,9 @@ exog : array_like, optional
 {watch}
 {upper}
 {freq_weights}
+frailty : bool
+    Whether each system's intensity has a multiplier of its own, from a gamma distribution of mean
+    1. Its ``variance`` is then the last of ``params``, and curves are the mean over the fleet.
 {missing}"""
 
 
@@ -52,16 +56,21 @@ class Process(Model):
         entry: AgeBySystem = None,
         upper: Any = None,
         freq_weights: Any = None,
+        frailty: bool = False,
         missing: Missing = "none",
     ) -> None:
+        if not isinstance(frailty, (bool, np.bool_)):
+            raise TypeError(f"frailty must be True or False; got {frailty!r}. It varies by system.")
         per_row = {"system": system, "status": status, "upper": upper, "freq_weights": freq_weights}
         histories = read_histories(endog, exog, missing, end=end, entry=entry, **per_row)
         is_new = not isinstance(endog, Rows)
-        super().__init__(ProcessProblem(type(self).__name__, self._form, histories, is_new))
+        super().__init__(
+            ProcessProblem(type(self).__name__, self._form, histories, is_new, bool(frailty))
+        )
         self.endog = histories.rows.columns["endog"]
 
     def _state(self) -> dict[str, Any]:
-        return self._problem.histories.state()
+        return self._problem.histories.state() | {"frailty": self._problem.frailty}
 
     def _results_of(self, fit: Fit) -> ProcessResults:
         assert isinstance(fit, ProcessFit)
@@ -82,6 +91,7 @@ class Process(Model):
         entry: AgeBySystem = None,
         upper: Any = None,
         freq_weights: Any = None,
+        frailty: bool = False,
         missing: Missing = "drop",
         **more: Unpack[NoMore],
     ) -> Self:
@@ -92,6 +102,8 @@ class Process(Model):
         {formula}
         system, status, end, entry, upper, freq_weights : optional
             As for the constructor, or the name of a column.
+        frailty : bool
+            As for the constructor.
         {missing}
         {more}
 
@@ -115,7 +127,7 @@ class Process(Model):
     ) -> ProcessResults:
         """Estimate the parameters.
 
-        A system is the independent unit, so ``cov_type="HC0"`` allows for systems that differ.
+        A system is the independent unit, also for ``cov_type="HC0"``.
 
         Parameters
         ----------

@@ -12,7 +12,7 @@ import numpy as np
 from relmodels.common._arrays import Array
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._targets import Quantity, RowTargets
-from relmodels.repairable._forms import Form
+from relmodels.repairable._forms import Form, mixing_factor
 
 SHAPE = Quantity(lambda _, predictor, log_shape, *line: log_shape)
 _SCALE = Quantity(lambda _, predictor, log_shape, *line: -predictor * np.exp(-log_shape))
@@ -58,8 +58,10 @@ def needing_shape(quantity: Quantity, at_zero: float) -> Quantity:
     return replace(quantity, own_limits=limits)
 
 
-def quantities(form: Form, span: float, passes_zero: bool, age: float = 0.0) -> dict[str, Quantity]:
-    """By name. With an age, only those that count from one."""
+def quantities(
+    form: Form, span: float, passes_zero: bool, age: float = 0.0, variance: Quantity | None = None
+) -> dict[str, Quantity]:
+    """By name. With an age, only those that count from one. ``variance`` is the frailty's."""
 
     def guarded(quantity: Quantity, at_zero: float) -> Quantity:
         return needing_shape(quantity, at_zero) if passes_zero else quantity
@@ -67,9 +69,15 @@ def quantities(form: Form, span: float, passes_zero: bool, age: float = 0.0) -> 
     def log_expected(t: Array, *linked: Any) -> Array:
         return form.log_expected(t, np.float64(age), *linked[-2:])
 
+    def log_hazard(t: Array, *linked: Any) -> Array:
+        logs = log_expected(t, *linked)
+        if variance is None:
+            return logs
+        return logs + np.log(mixing_factor(np.exp(logs), linked[-3]))
+
     counts = {
         "expected_failures": Quantity(log_expected, argument="age", trend=1),
-        "reliability": Quantity(log_expected, _chance_of_none, False, argument="age", trend=-1),
+        "reliability": Quantity(log_hazard, _chance_of_none, False, argument="age", trend=-1),
     }
     if age:
         return counts
@@ -83,11 +91,12 @@ def quantities(form: Form, span: float, passes_zero: bool, age: float = 0.0) -> 
         "rate": Quantity(lambda _, predictor, *trend: predictor),
         "shape": guarded(SHAPE, -np.inf),
         "scale": guarded(_SCALE, -np.inf),
-        "slope": Quantity(lambda _, predictor, slope: slope * span, lambda psi: psi / span),
+        "slope": Quantity(lambda _, predictor, slope, *rest: slope * span, lambda psi: psi / span),
     }
     return {
         "intensity": intensity,
         "mtbf": mtbf,
         **{name: guarded(each, np.inf) for name, each in from_new.items()},
         **{name: parameters[name] for name in form.natural(0.0, 0.0)},
+        **({"variance": variance} if variance else {}),
     }

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -17,9 +16,8 @@ from relmodels.common._arguments import check_choice, check_fraction
 from relmodels.common._arrays import Array
 from relmodels.common._text import counted
 from relmodels.inference._limits import Level, Side
-from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.repairable._curves import ProcessCurves
-from relmodels.repairable._forecast import count_limits, forecast
+from relmodels.repairable._forecast import forecast, forecast_fleet, multipliers
 from relmodels.repairable._goodness import goodness_of_fit
 from relmodels.repairable._plots import plot_duane, plot_mcf
 from relmodels.repairable._problem import ProcessFit
@@ -34,7 +32,8 @@ if TYPE_CHECKING:
 class ProcessResults(Results, ProcessCurves):
     """The results of every process model.
 
-    Curves are those of one system. With covariates, ``exog=None`` means the fitted systems.
+    Curves are those of one system or, with frailty, the fleet's mean.
+    With covariates, ``exog=None`` means the fitted systems.
 
     Parameters
     ----------
@@ -122,7 +121,7 @@ class ProcessResults(Results, ProcessCurves):
         age: Any = 0,
         alpha: float = 0.05,
         side: Side = "both",
-        method: Literal["auto", "wald", "profile", "rstar", "exact"] = "auto",
+        method: Literal["auto", "wald", "profile", "rstar", "exact", "jackknife"] = "auto",
     ) -> pd.DataFrame:
         """Confidence bounds on a curve, a parameter or a coefficient.
 
@@ -138,9 +137,10 @@ class ProcessResults(Results, ProcessCurves):
             The age already reached, for "expected_failures" and "reliability".
         {alpha}
         {side}
-        method : {"auto", "wald", "profile", "rstar", "exact"}
+        method : {"auto", "wald", "profile", "rstar", "exact", "jackknife"}
             "auto" is exact for a constant rate, and for a power law's shape when all systems are
-            watched from new to one age; otherwise it is r*, or with a sandwich covariance Wald.
+            watched from new to one age; otherwise it is r*, or with a sandwich covariance Wald,
+            or with few clusters the jackknife.
             For such a power law, "exact" also gives Crow's limits on the MTBF at that age, which
             "auto" takes only for one system that was stopped at a failure.
 
@@ -176,8 +176,8 @@ class ProcessResults(Results, ProcessCurves):
         -------
         DataFrame
             For each row and each ``t``: ``expected``, and a prediction interval ``lower, upper``
-            that allows for chance and for the error in the fitted parameters. It supposes that
-            systems differ only by their covariates.
+            that allows for chance and for the error in the fitted parameters. It is for a system
+            whose record is not known; for the fitted ones use ``forecast_fleet``.
 
         Examples
         --------
@@ -189,6 +189,52 @@ class ProcessResults(Results, ProcessCurves):
         400.0       2.7      0     10
         """
         return forecast(self._fit, t, exog, age, alpha)
+
+    @property
+    def systems(self) -> pd.DataFrame:
+        """A row for each system: ``age, failures, expected, multiplier``.
+
+        ``expected`` is for a typical system with the same watch and covariates. The multiplier is
+        failures over expected, shrunk toward 1: ``(1 + failures v)/(1 + expected v)``, where v is
+        the frailty's variance. Without frailty it is 1.
+        """
+        fleet, (expected, multiplier) = self._fit.problem.fleet, multipliers(self._fit)
+        columns = {"age": fleet.ends, "failures": fleet.failures, "expected": expected}
+        return pd.DataFrame({**columns, "multiplier": multiplier}, fleet.labels, copy=True)
+
+    def forecast_fleet(
+        self, t: ArrayLike, *, alpha: float = 0.05, by_system: bool = False
+    ) -> pd.DataFrame:
+        """How many failures the fitted systems will have in a further ``t``, if all keep running.
+
+        Each starts from its own age and, with frailty, has its own multiplier.
+
+        Parameters
+        ----------
+        t : float or array_like
+            How far ahead to count.
+        {alpha}
+        by_system : bool
+            Whether to give a row for each system, and not their total.
+
+        Returns
+        -------
+        DataFrame
+            ``expected``, and a prediction interval ``lower, upper`` that allows for chance and for
+            the error in the fit. The limits of several systems do not add up to the total's.
+
+        Examples
+        --------
+        >>> import relmodels as rm
+        >>> seats = rm.datasets.load("valve_seats")
+        >>> history = {"system": seats.engine, "status": seats.failed}
+        >>> res = rm.PowerLawProcess(seats.day, **history, frailty=True).fit()
+        >>> res.forecast_fleet(365).round(1)
+               expected  lower  upper
+        t
+        365.0      44.6     24     77
+        """
+        return forecast_fleet(self._fit, t, alpha, by_system)
 
     def goodness_of_fit(
         self,
@@ -240,19 +286,3 @@ class ProcessResults(Results, ProcessCurves):
         check_choice("kind", kind, ("mcf", "duane"))
         check_fraction("alpha", alpha)
         return plot_mcf(self._fit, ax, alpha) if kind == "mcf" else plot_duane(self._fit, ax)
-
-
-def fleet_forecast(results: ProcessResults, ends: Array, spans: Array, alpha: float) -> Array:
-    """Rows of the failures expected of systems now at ``ends`` together, and of their limits."""
-    fit, level = results._fit, Level(alpha)
-    ages, systems = np.unique(ends, return_counts=True)
-
-    def log_total(t: Array, *linked: Any) -> Array:
-        line = (np.asarray(x)[..., None] for x in linked[-2:])
-        each = fit.problem.form.log_expected(t[..., None], ages, *line)
-        return np.logaddexp.reduce(each + np.log(systems), axis=-1)
-
-    samples = np.zeros(len(spans), dtype=int)
-    targets = RowTargets.of(fit.maximum.likelihood, Quantity(log_total), samples, spans)
-    mean = fit.maximum.bounds(targets, level)
-    return np.vstack([mean.estimate, count_limits(mean.estimate, mean.se, mean.limits, level)])

@@ -11,8 +11,10 @@ from relmodels.base._description import (
     coefficients,
     same_in_every_row,
 )
-from relmodels.common._text import percent, show
+from relmodels.common._text import percent, show, show_pvalue
 from relmodels.repairable._problem import ProcessFit
+
+_SIGNIFICANT = 0.05
 
 
 def describe(fit: ProcessFit, alpha: float) -> Description:
@@ -25,6 +27,7 @@ def describe(fit: ProcessFit, alpha: float) -> Description:
         facts.append(("Systems entered late", np.count_nonzero(fleet.entries)))
     natural = form.natural(np.zeros(2) if problem.has_covariates else 0.0, 0.0)
     names = [name for name, value in natural.items() if not np.ndim(value)]
+    names += ["variance"] * problem.frailty
     sections = [Section("Parameters", {name: same_in_every_row(fit, name) for name in names})]
     notes, first = [form.in_words], float(fleet.entries.min())
     if problem.has_covariates:
@@ -35,12 +38,18 @@ def describe(fit: ProcessFit, alpha: float) -> Description:
         if not first:
             rows["Cumulative MTBF"] = "cumulative_mtbf"
         questions = {label: same_in_every_row(fit, which, last) for label, which in rows.items()}
-        sections.append(Section(f"One system at age {show(last)}", questions))
+        sections.append(
+            Section(
+                f"{'The mean' if problem.frailty else 'One'} system at age {show(last)}", questions
+            )
+        )
     if first:
         notes.append(f"Nothing was watched before age {show(first)}: there the model is a guess.")
     if not fit.estimator.is_likelihood:
         notes.append("The bounds are the same as with maximum likelihood.")
-    description = Description(f"{problem.name}: {fit.estimator.title}", facts, [], notes)
+    notes += _on_differences(fit)
+    name = problem.name + " with frailty" * problem.frailty
+    description = Description(f"{name}: {fit.estimator.title}", facts, [], notes)
     add_bounds(description, fit, sections, alpha)
     if form.trend_labels:
         trend = description.sections[0][1].loc["shape" if form.is_logarithmic else "slope"]
@@ -49,6 +58,22 @@ def describe(fit: ProcessFit, alpha: float) -> Description:
     else:
         notes.append("This model supposes neither improving nor wearing out; see trend_test.")
     return description
+
+
+def _on_differences(fit: ProcessFit) -> list[str]:
+    differ = bool(fit.pvalue_of_alike < _SIGNIFICANT)
+    verdict = "differ by more than chance" if differ else "do not clearly differ"
+    verdict = (
+        f"The systems {verdict} (likelihood-ratio p-value {show_pvalue(fit.pvalue_of_alike)})."
+    )
+    if not fit.problem.frailty:
+        return [f"{verdict} For bounds and forecasts that allow for it, use frailty=True."] * differ
+    if not fit.variance:
+        verdict = (
+            "There is no sign that the systems differ, so the estimates are those without frailty. "
+            "The bounds still allow for differences that the data cannot rule out."
+        )
+    return ["Each system's intensity has a multiplier of mean 1, listed in .systems.", verdict]
 
 
 def _verdict(trend: float, lower: float, upper: float, alpha: float) -> str:

@@ -23,7 +23,7 @@ from relmodels.repairable._processes import (
     PowerLawProcess,
     Process,
 )
-from relmodels.repairable._results import ProcessResults, fleet_forecast
+from relmodels.repairable._results import ProcessResults
 from relmodels.reporting._findings import Findings, in_words, rough, rough_percent, rough_pvalue
 from relmodels.reporting._reading import without
 from relmodels.reporting._repairs import MODEL_NAMES, Repairs, history_arguments
@@ -137,6 +137,8 @@ def _add_mcf(findings: Findings, repairs: Repairs, alpha: float) -> None:
         )
     count = _failures(found["estimate"])
     limits = f"{percent(1 - alpha)} bounds {rough(found['lower'])} to {rough(found['upper'])}"
+    if np.isinf(found["upper"]):
+        limits = f"at least {rough(found['lower'])}; the data gives no useful upper bound"
     findings.statements.append(
         f"{when} the system has had {count} ({limits} on the number to expect)."
         if len(repairs.systems) == 1
@@ -162,7 +164,9 @@ def _add_mtbf(findings: Findings, repairs: Repairs, alpha: float) -> None:
 
 def _add_forecast(findings: Findings, repairs: Repairs, spans: Array, alpha: float) -> None:
     ends, unit = repairs.systems["end"].to_numpy(), repairs.rows.response
-    found = np.array([fleet_forecast(fit, ends, spans, alpha) for fit in repairs.fits])
+    found = np.array(
+        [fit.forecast_fleet(spans, alpha=alpha).to_numpy(float).T for fit in repairs.fits]
+    )
     expected, lower, upper = found[0, 0], found[:, 1].min(axis=0), found[:, 2].max(axis=0)
     findings.figures |= {"horizon": spans[0], "expected": expected[0]}
     few = {1: "the system keeps", 2: "both systems keep"}

@@ -173,7 +173,12 @@ def test_sandwich_errors_agree_with_survreg(motors):
     ):
         results = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
         assert_allclose(results.bse, clustered * np.sqrt(8 / 7 * 39 / 37), rtol=1e-6)
-    assert set(results.bounds("shape")["method"]) == {"wald"}
+    assert set(results.bounds("shape")["method"]) <= {
+        "jackknife",
+        "rstar",
+        "rstar, jackknife",
+        "jackknife, rstar",
+    }
     with pytest.raises(ValueError, match="cov_type"):
         results.bounds("shape", method="profile")
     with pytest.raises(ValueError, match="HC3"):

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relmodels.counts._count import Count
 from relmodels.counts._forecast import Predictive
 from relmodels.counts._likelihood import PoissonLikelihood
 from relmodels.counts._overdispersed import NegativeBinomialLikelihood
 from relmodels.inference._bounds import Maximum
+from relmodels.inference._count import Count
 from relmodels.inference._limits import Level
 from relmodels.inference._targets import Quantity, RowTargets, linked_value
 from relmodels.numerics._basis import Basis

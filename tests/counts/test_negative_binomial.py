@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from statsmodels.tools.numdiff import approx_fprime
 
 import relmodels as rm
-from relmodels.counts._count import Count, log_rising
+from relmodels.inference._count import Count, log_rising
 
 VARIED = [0, 3, 1, 9, 0, 2, 14, 4, 0, 1, 6, 2]
 

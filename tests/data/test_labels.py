@@ -96,6 +96,7 @@ def assert_same(found, sizes):
 
 @pytest.mark.parametrize("has_gap", [False, True])
 @pytest.mark.parametrize(("holder", "pool"), CASES)
+@pytest.mark.filterwarnings("ignore:With only 4 clusters")
 def test_every_entry_point_keeps_every_label(holder, pool, has_gap):
     make_table, make_column, _ = HOLDERS[holder]
     cells, t, sizes = sample(pool, has_gap, CASES.index((holder, pool)))

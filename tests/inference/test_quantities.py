@@ -100,7 +100,7 @@ def test_wald_bounds_follow_use_t(fleet):
     fit = rm.Weibull.from_formula("t ~ x", fleet).fit(
         cov_type="cluster", cov_kwds={"groups": "site"}, use_t=True
     )
-    assert_allclose(fit.bounds("x")[ENDS].iloc[0], fit.conf_int().loc["x"])
+    assert_allclose(fit.bounds("x", method="wald")[ENDS].iloc[0], fit.conf_int().loc["x"])
 
 
 def limits(table):

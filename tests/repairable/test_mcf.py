@@ -113,7 +113,7 @@ def test_the_mean_functions_bounds_hold_for_a_few_systems_that_differ():
 
 
 @pytest.mark.parametrize("age", [45, 110])
-def test_the_default_limits_are_those_of_a_plain_negative_binomial_count(age):
+def test_the_default_limits_are_those_of_a_plain_count_widened(age):
     """The formulas in the docstrings of MeanCurve, a failure at a time."""
     ends = np.array([60.0, 90, 120, 120, 120])
     histories = [[20, 30, 41, 50, 55], [70], [10, 15, 33, 62, 80, 95, 99, 104, 115], [], [88]]
@@ -138,4 +138,9 @@ def test_the_default_limits_are_those_of_a_plain_negative_binomial_count(age):
         count = (mean + added) / weight
         size = 1 / max(frailty * weight, (found.se**2 * 5 / 4 - variance) / mean**2)
         assert_allclose(plain[side], weight * stats.gamma.ppf(level, count))
-        assert_allclose(found[side], weight * count * stats.f.ppf(level, 2 * count, 2 * size))
+        spread, reach = np.log1p(1 / size), np.log(plain.upper / (mean + added))
+        factors = {
+            "lower": stats.f.ppf(level, 2 * count, 2 * size),
+            "upper": np.exp(spread + np.sqrt(reach**2 + stats.norm.ppf(level) ** 2 * spread)),
+        }
+        assert_allclose(found[side], weight * count * factors[side])
