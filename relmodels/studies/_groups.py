@@ -217,7 +217,9 @@ def fit_groups(
     )
     for _, column in labels.items():
         screen_labels(as_labels(column), "Groups")
-    codes = labels.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
+    # Older pandas cannot sort a gap among decimals, unless they are categories.
+    sortable = labels.astype({key: "category" for key in keys if labels[key].dtype == object})
+    codes = sortable.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
     order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
     starts = np.cumsum(sizes) - sizes
     numbers = np.full((len(sizes), len(request.columns)), np.nan)
