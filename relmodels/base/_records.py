@@ -547,9 +547,9 @@ class Fit(ABC):
             except (DataError, NoEstimateError):
                 params = np.full(len(self.params), np.nan)
             move = (maximum.likelihood.to_theta(params[None]) - maximum.optimum.theta)[0]
-            is_whole &= bool(np.isfinite(move).all())
-            by_score = maximum.covariance[0] @ (weights[dropped] @ scores[dropped])
-            moves.append(move if np.isfinite(move).all() else by_score)
+            if not np.isfinite(move).all():
+                move, is_whole = maximum.covariance[0] @ (weights[dropped] @ scores[dropped]), False
+            moves.append(move)
         if not is_whole:
             warn(
                 "Without one of the clusters the model has no estimate: it holds too many of the "

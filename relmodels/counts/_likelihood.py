@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel, gammaln
+from scipy.special import gammaln
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.inference._bounds import limits_between
-from relmodels.inference._corrections import CanonicalCorrection
+from relmodels.inference._corrections import CanonicalCorrection, continuity_factor
 from relmodels.inference._likelihood import Correction
 from relmodels.inference._limits import event_limits
 from relmodels.inference._row_likelihood import RowLikelihood, pick
@@ -97,16 +97,6 @@ class PoissonLikelihood(CountLikelihood, HasExactLimits):
             return None
         expected = np.array(event_limits(self.failures, tail, False))
         return limits_between(targets, np.log(expected / self.exposure))
-
-
-def continuity_factor(squares: Array, cubes: Array) -> Array:
-    """Daniels' factor on q, for a statistic that moves in steps.
-
-    One failure more in a row moves the log of the likelihood ratio by that row's change in the
-    canonical parameter. The step is the mean size of those changes, weighted by their shares of
-    the variance: ``cubes / squares``. For one rate this all but gives Garwood's exact bounds.
-    """
-    return exprel(-np.where(squares > 0, cubes / squares, 0))
 
 
 def changes_in_means(

@@ -11,8 +11,8 @@ from relmodels.counts._likelihood import (
     CountLikelihood,
     PoissonLikelihood,
     changes_in_means,
-    continuity_factor,
 )
+from relmodels.inference._corrections import continuity_factor
 from relmodels.inference._count import log1p_ratio
 from relmodels.inference._likelihood import Correction
 from relmodels.inference._overdispersion import Overdispersed, OverdispersionCorrection

@@ -108,11 +108,9 @@ class NegativeBinomialFit(CountFit):
 
     @property
     def gain_over_poisson(self) -> float:
-        """Twice the rise in log-likelihood that alpha brings."""
         likelihood = self.maximum.likelihood
         assert isinstance(likelihood, NegativeBinomialLikelihood)
-        gain = 2 * (self.llf - float(likelihood.poisson_optimum.value[0]))
-        return max(gain, 0.0) if self.alpha else 0.0
+        return likelihood.gain_over_poisson(self.maximum.optimum)
 
     def quantities(self, likelihood: Likelihood, **options: Any) -> dict[str, Quantity]:
         assert isinstance(likelihood, NegativeBinomialLikelihood)

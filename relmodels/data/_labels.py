@@ -85,6 +85,12 @@ def rows_by_label(labels: Any, counts: Array | None) -> dict[Hashable, Array]:
     return {label: part for label, part in pairs if counts is None or counts[part].any()}
 
 
+def stack_by_label(labels: pd.Index, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """One table, with each one's label as a leading index level."""
+    stack, leading = pd.concat(tables), labels.repeat([len(each) for each in tables])
+    return stack.set_axis(pd.MultiIndex.from_arrays([leading, stack.index]))
+
+
 def spelling(label: Any) -> str:
     """A label without its case, its spaces, its unseen characters or its Unicode form."""
     text = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())

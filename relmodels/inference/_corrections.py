@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.special import exprel
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.inference._likelihood import Correction, Likelihood
@@ -17,6 +18,19 @@ from relmodels.numerics._newton import Optimum, apply, invert, log_determinant, 
 _ENOUGH_SPREAD = 0.6
 _SINGULAR = 1e-10  # of the information: a spread of scores this small is rounding error
 _MOST_KEPT = 2**22  # scores at the MLE: more are computed again when wanted, to spare memory
+_FADE = 4.0  # of the continuity factor: see step 3 of ProcessCorrection
+
+
+def continuity_factor(shares: Array, steps: Array, noise: Array | float = 0.0) -> Array:
+    """Daniels' factor on q, for a statistic that moves in steps.
+
+    One failure more in a row moves the log of the likelihood ratio by that row's change in the
+    canonical parameter. The step h is a weighted mean size of those changes, ``steps / shares``.
+    For one rate this all but gives Garwood's exact bounds. ``noise`` is a variance that smooths the
+    steps, and so fades the factor.
+    """
+    step = np.where(shares > 0, steps / shares, 0)
+    return exprel(-step) ** np.where(step**2 > 0, np.exp(-_FADE * noise / step**2), 0)
 
 
 class CanonicalCorrection(Correction):

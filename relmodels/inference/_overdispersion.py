@@ -139,6 +139,11 @@ class Overdispersed(RowLikelihood):
             )
         return optimum
 
+    def gain_over_poisson(self, mle: Optimum) -> float:
+        """Twice the rise in one sample's log-likelihood that alpha brings."""
+        gain = 2 * float(mle.value[0] - self.poisson_optimum.value[0])
+        return max(gain, 0.0) if mle.theta[0, -1] else 0.0
+
     def alpha_quantity(self, scale: float) -> Quantity:
         """alpha, bounded as log(1 + alpha * scale). Wald's lower limit can be negative."""
         inside = Quantity(

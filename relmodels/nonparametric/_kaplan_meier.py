@@ -17,7 +17,7 @@ from relmodels.common._errors import NoEstimateError, warn
 from relmodels.common._saving import Saved
 from relmodels.common._text import counted, label_text, listed, percent, show_pvalue
 from relmodels.data._formula import Formula, build
-from relmodels.data._labels import label_index, rows_by_label
+from relmodels.data._labels import label_index, rows_by_label, stack_by_label
 from relmodels.data._lifetimes import read_lifetimes
 from relmodels.data._rows import Rows, read_rows
 from relmodels.graphics._chart import Chart
@@ -309,10 +309,7 @@ class KaplanMeier(ShowsSummary, Saved):
     def _stacked(self, table: Callable[[ProductLimit], pd.DataFrame]) -> pd.DataFrame:
         if not self._grouped:
             return table(self._curve)
-        tables = [table(curve) for curve in self._curves.values()]
-        stack = pd.concat(tables)
-        labels = self._labels().repeat([len(each) for each in tables])
-        return stack.set_axis(pd.MultiIndex.from_arrays([labels, stack.index]))
+        return stack_by_label(self._labels(), [table(curve) for curve in self._curves.values()])
 
     def _values(self, function: Callable[[ProductLimit], Array], at: ArrayLike) -> Values:
         if not self._grouped:

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel
 
 from relmodels.common._arrays import Array, quietly
+from relmodels.inference._corrections import continuity_factor
 from relmodels.inference._count import log1p_ratio
 from relmodels.inference._likelihood import Correction
 from relmodels.inference._overdispersion import Overdispersed, OverdispersionCorrection
@@ -17,7 +17,7 @@ from relmodels.numerics._basis import INTERCEPT, Basis
 from relmodels.numerics._blocks import blocks
 from relmodels.numerics._newton import Optimum, dot, log_determinant, maximise
 from relmodels.repairable._forms import Form
-from relmodels.repairable._likelihood import FADE, Cells, ProcessLikelihood
+from relmodels.repairable._likelihood import Cells, ProcessLikelihood
 
 # The weight on a lognormal's skew beyond a gamma's. Chosen by simulation.
 _LONG_TAIL = 2.5
@@ -228,6 +228,5 @@ class FrailtyCorrection(OverdispersionCorrection):
         slopes[:, -1, -1] += within
         at_mle[:, -1, -1] += within
         gap[:, -1] += within * moves[:, -1]
-        step = np.where(squares > 0, cubes / squares, 0)
-        share = np.where(step > 0, np.exp(-FADE * within * (moves[:, -1] / step) ** 2), 0)
-        return deviance, score, gap * (exprel(-step) ** share)[:, None], slopes, information, at_mle
+        gap *= continuity_factor(squares, cubes, within * moves[:, -1] ** 2)[:, None]
+        return deviance, score, gap, slopes, information, at_mle

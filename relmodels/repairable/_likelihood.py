@@ -11,10 +11,11 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import exprel, gammaln
+from scipy.special import gammaln
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.inference._bounds import limits_between
+from relmodels.inference._corrections import continuity_factor
 from relmodels.inference._likelihood import Correction
 from relmodels.inference._limits import event_limits
 from relmodels.inference._row_likelihood import RowLikelihood, pick
@@ -28,7 +29,6 @@ from relmodels.repairable._forms import Form, log_mass, moments
 from relmodels.repairable._handbook import crow_factors, is_at_end
 from relmodels.repairable._quantities import SHAPE, intensity_and_mtbf
 
-FADE = 4.0  # of the continuity correction: see step 3 of ProcessCorrection
 _WHOLE = 1e-9  # a row's share of the constant that is this near 0 or 1 is so, but for rounding
 _LEAST_SHAPE = 1e-3  # as good as 0 for a bound, and leaves room for numerical derivatives
 _NEAR_ZERO = 0.02  # a slope under this takes shorter steps, so that none crosses a shape of 0
@@ -141,10 +141,10 @@ class ProcessCorrection(Correction):
 
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
         phi, slopes, (size, square, noise) = self._phi(theta, samples)
-        step = np.where(size > 0, square / size, 0)  # in the log-likelihood, for one more failure
-        share = np.where(step > 0, np.exp(-FADE * noise / step**2), 0)
         inverse = self._inverse_at_mle[samples]
-        return -apply(inverse, phi) * (exprel(-step) ** share)[:, None], inverse @ slopes
+        return -apply(inverse, phi) * continuity_factor(size, square, noise)[
+            :, None
+        ], inverse @ slopes
 
     def _phi(self, theta: Array, samples: Array) -> tuple[Array, Array, Array]:
         """``phi - phi^``, its Jacobian, and the sums that ``_steps`` gives."""

@@ -17,7 +17,7 @@ from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._saving import Saved
 from relmodels.common._text import counted, label_text, listed, percent, show, show_pvalue
 from relmodels.data._formula import build
-from relmodels.data._labels import label_index, number_labels, rows_by_label
+from relmodels.data._labels import label_index, number_labels, rows_by_label, stack_by_label
 from relmodels.data._rows import Rows
 from relmodels.graphics._chart import Chart
 from relmodels.inference._limits import Level, Side
@@ -189,18 +189,19 @@ class MeanCumulativeFunction(Saved, ShowsSummary):
             )
 
     @property
-    def _curves(self) -> dict[str, MeanCurve]:
-        """By name, which is blank without groups."""
-        return {label_text(x): self._members[x][1] for x in self} or {"": self._curve}
+    def _curves(self) -> list[MeanCurve]:
+        return [curve for _, curve in self._members.values()] or [self._curve]
+
+    @property
+    def _named_curves(self) -> Iterator[tuple[str, MeanCurve]]:
+        """The name is blank without groups."""
+        return zip([label_text(x) for x in self] or [""], self._curves, strict=True)
 
     def _stacked(self, table: Callable[[MeanCurve], pd.DataFrame]) -> pd.DataFrame:
         if not self._members:
             return table(self._curve)
-        tables = [table(curve) for _, curve in self._members.values()]
-        stack, labels = pd.concat(tables), label_index(self, self._histories.rows.names["groups"])
-        return stack.set_axis(
-            pd.MultiIndex.from_arrays([labels.repeat(list(map(len, tables))), stack.index])
-        )
+        labels = label_index(self, self._histories.rows.names["groups"])
+        return stack_by_label(labels, [table(curve) for curve in self._curves])
 
     @property
     def _amount(self) -> str:
@@ -254,7 +255,7 @@ class MeanCumulativeFunction(Saved, ShowsSummary):
             the last end of observation the estimate is NaN. There, and wherever the data gives no
             useful one, the upper bound is infinite.
         """
-        _check_method(method, self._curves.values())
+        _check_method(method, self._curves)
         ages, level = pd.Index(query_points("t", t).ravel(), name="t"), Level(alpha, side)
         return self._stacked(lambda curve: curve.bounds(ages.to_numpy(), level, method).table(ages))
 
@@ -330,7 +331,7 @@ class MeanCumulativeFunction(Saved, ShowsSummary):
         DataFrame
             ``lower`` and ``upper``, with the index of ``table``.
         """
-        _check_method(method, self._curves.values())
+        _check_method(method, self._curves)
 
         def limits(curve: MeanCurve) -> pd.DataFrame:
             found = curve.bounds(curve.age, Level(alpha), method)
@@ -349,10 +350,10 @@ class MeanCumulativeFunction(Saved, ShowsSummary):
         -------
         {summary}
         """
-        rows, curves, sections, notes = self._histories.rows, self._curves, [], []
+        rows, sections, notes = self._histories.rows, [], []
         facts = [("Response", rows.response), ("Systems", len(self._curve.fleet))]
         facts += [("Failures", self._curve.failures.sum()), ("Rows dropped", rows.dropped)]
-        for name, curve in curves.items():
+        for name, curve in self._named_curves:
             table, abridged = abridge(_table(curve))
             lower, upper = curve.bounds(np.asarray(table.index), Level(alpha)).limits
             title = curve.watched.title(self._title) + f": {name}" * bool(name)
@@ -393,8 +394,8 @@ class MeanCumulativeFunction(Saved, ShowsSummary):
         {figure}
         """
         chart, response = Chart(ax), self._histories.rows.response
-        for series, (name, curve) in enumerate(self._curves.items()):
+        for series, (name, curve) in enumerate(self._named_curves):
             curve.draw(chart, alpha, name, series if name else None)
-        frame(chart, list(self._curves.values()))
+        frame(chart, self._curves)
         title = self._curve.watched.title(self._title)
         return chart.finish(title, response, f"Mean cumulative {self._amount}", "upper left")

@@ -62,21 +62,15 @@ class ProcessFit(Fit):
     @cached_property
     def pvalue_of_alike(self) -> float:
         """The likelihood-ratio test that the systems' rates are alike; NaN if there is none."""
-        problem = self.problem
-        try:
-            fit = (
-                self
-                if problem.frailty
-                else ProcessProblem(
-                    problem.name, problem.form, problem.histories, frailty=True
-                ).fit()
-            )
-        except (DataError, NoEstimateError):
-            return np.nan
-        likelihood = fit.maximum.likelihood
-        assert isinstance(likelihood, FrailtyLikelihood)
-        gain = 2 * (fit.llf - float(likelihood.poisson_optimum.value[0]))
-        return boundary_pvalue(gain if fit.params[-1] else 0.0, 1)
+        problem, maximum = self.problem, self.maximum
+        if not problem.frailty:
+            try:
+                frail = ProcessProblem(problem.name, problem.form, problem.histories, frailty=True)
+                maximum = frail.fit().maximum
+            except (DataError, NoEstimateError):
+                return np.nan
+        assert isinstance(maximum.likelihood, FrailtyLikelihood)
+        return boundary_pvalue(maximum.likelihood.gain_over_poisson(maximum.optimum), 1)
 
     def quantity(self, likelihood: Likelihood, question: Question) -> Quantity:
         own, place = self.problem.likelihood, question.which

@@ -110,3 +110,10 @@ def test_refusals():
         estimate(frame).difference("a", "z", 50)
     with pytest.raises(ValueError, match="There are no groups"):
         estimate(frame, "age ~ 1").compare()
+
+
+def test_groups_whose_labels_read_alike_are_both_shown():
+    frame = log(3, 4)
+    with pytest.warns(rm.DataWarning, match="differ only in case, spaces or type"):
+        mcf = estimate(frame, "age ~ 1", groups=frame.site.map({"a": 1, "b": "1"}))
+    assert str(mcf.summary()).count("Failures per system") == len(mcf.plot().axes[0].lines) == 2
