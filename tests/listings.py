@@ -15,7 +15,7 @@ from scipy import special, stats
 import relmodels as rm
 
 # Columns and arguments that a change of unit rescales.
-IN_TIME = ("t", "upper", "entry", "exposure", "resolution")
+IN_TIME = ("t", "upper", "entry", "exposure", "resolution", "start_within")
 
 
 @dataclass(frozen=True)
@@ -128,6 +128,7 @@ FEATURES = {
     "inspections": inspected,
     "entry": entered_late,
     "rounding": rounded,
+    "windows": lambda sample: sample.given(start_within=8.0 * (np.arange(len(sample.frame)) % 3)),
     "shapes": lambda sample: sample.told(exog_shape_formula="~ g"),
     "counts": counted,
     "covariates": with_covariates,
@@ -145,6 +146,8 @@ LIFETIME_KINDS = [
     "inspections covariates",
     "suspensions rounding counts",
     "suspensions counts covariates shapes",
+    "inspections entry windows counts",
+    "suspensions windows covariates",
 ]
 COUNT_KINDS = ["complete", "exposure", "exposure counts", "exposure counts covariates"]
 PROCESS_KINDS = ["complete", "covariates", "entry", "entry covariates"]
@@ -247,7 +250,7 @@ class ByIntervals(Listed):
         return super().fitted(intervals)
 
 
-ALONE = "suspensions inspections rounding entry counts"
+ALONE = "suspensions inspections rounding entry windows counts"
 ALL = ALONE + " covariates"
 SHAPES = ALL + " shapes"
 RANKS = "suspensions counts"

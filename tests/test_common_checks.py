@@ -99,6 +99,14 @@ class Cell:
             return np.asarray(curve(ages, **options))
         return np.diag(curve(ages, self.sample.frame, **options))
 
+    def recorded(self, name, ages):
+        """The same, averaged over each row's window by the midpoint rule."""
+        window = self.sample.column("start_within", 0)
+        shares = np.linspace(-0.5, 0.5, 401)[1::2] if window.any() else [0]
+        true = [np.where(np.isfinite(ages), ages + share * window, 1) for share in shares]
+        before = float(name == "reliability")
+        return np.mean([np.where(x > 0, self.by_row(name, abs(x)), before) for x in true], axis=0)
+
 
 CELLS = [
     Cell(name, listed, kind, methods)
@@ -260,26 +268,31 @@ def test_replacement_has_the_least_cost_on_the_curve(cell):
 @each(listings.LIFETIMES, lambda cell: cell.is_richest)
 def test_a_forecast_adds_up_the_chances_on_the_curve(cell):
     forecast = cell.answer("forecast").iloc[0]
-    surviving = cell.curve("reliability", AGES + 20) / cell.curve("reliability", AGES)
-    assert_allclose(forecast.expected, (1 - surviving) @ [30, 20, 10])
+    counts = cell.sample.column("freq_weights", 1)
+    width = np.average(cell.sample.column("start_within", 0), weights=counts)
+    ages = (AGES[:, None] + width * np.linspace(-0.5, 0.5, 801)[1::2]).ravel()
+    now, then = (
+        cell.curve("reliability", x).reshape(3, -1).mean(axis=1) for x in (ages, ages + 20)
+    )
+    assert_allclose(forecast.expected, (1 - then / now) @ [30, 20, 10])
     assert forecast.lower < forecast.expected < forecast.upper <= 60
 
 
 @each(listings.LIFETIMES, lambda cell: cell.is_mle)
 def test_the_likelihood_is_the_chance_of_the_data(cell):
     (start, end), sample = cell.sample.intervals(), cell.sample
-    inside = np.where(start > 0, cell.by_row("reliability", start), 1)
-    inside -= np.where(np.isfinite(end), cell.by_row("reliability", end), 0)
-    chance = np.where(start == end, cell.by_row("pdf", start), inside)
+    inside = np.where(start > 0, cell.recorded("reliability", start), 1)
+    inside -= np.where(np.isfinite(end), cell.recorded("reliability", end), 0)
+    chance = np.where(start == end, cell.recorded("pdf", start), inside)
     if "cause" in sample.frame:
         failed = sample.frame.cause.notna().to_numpy()
         hazards = {x: cell.by_row("hazard", start, fit=cell.fit[x]) for x in cell.fit}
         own = [hazards[x][row] if x in hazards else 1 for row, x in enumerate(sample.frame.cause)]
         chance = np.where(failed, own, 1) * cell.by_row("reliability", start)
     entry = sample.column("entry", 0)
-    chance /= np.where(entry > 0, cell.by_row("reliability", entry), 1)
-    counts = sample.column("freq_weights", 1)
-    assert_allclose(cell.fit.llf, counts[counts > 0] @ np.log(chance[counts > 0]), rtol=1e-8)
+    chance /= np.where(entry > 0, cell.recorded("reliability", entry), 1)
+    counts, rtol = sample.column("freq_weights", 1), 1e-6 if "windows" in cell.kind else 1e-8
+    assert_allclose(cell.fit.llf, counts[counts > 0] @ np.log(chance[counts > 0]), rtol=rtol)
 
 
 @each(
@@ -298,7 +311,11 @@ def test_the_fit_is_a_peak_whose_curvature_gives_the_errors(cell):
 def test_residuals_are_the_hazard_met_while_watched(cell):
     start, end = cell.sample.column("entry", 0), cell.sample.frame.t.to_numpy()
     hazard = cell.by_row("cumulative_hazard", end) - cell.by_row("cumulative_hazard", start)
-    assert_allclose(cell.fit.resid_cox_snell, hazard, atol=1e-12)
+    if "windows" in cell.kind:
+        hazard = -np.log(cell.recorded("reliability", end))
+    assert_allclose(
+        cell.fit.resid_cox_snell, hazard, atol=2e-5 if "windows" in cell.kind else 1e-12
+    )
 
 
 @each(listings.COUNTS)

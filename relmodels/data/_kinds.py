@@ -12,6 +12,7 @@ class Kind(Enum):
     INSPECTIONS = "inspection data"
     ROUNDED = "rounded times"
     LATE_ENTRY = "late entry"
+    WINDOWS = "starts known only to a window"
     COVARIATES = "covariates"
     SHAPE_COVARIATES = "covariates on the shape"
     CAUSES = "data with causes"
@@ -20,7 +21,7 @@ class Kind(Enum):
 
 COMPLETE = frozenset({Kind.COUNTS})
 RIGHT_CENSORED = COMPLETE | {Kind.SUSPENSIONS}
-CENSORED = RIGHT_CENSORED | {Kind.INSPECTIONS, Kind.ROUNDED, Kind.LATE_ENTRY}
+CENSORED = RIGHT_CENSORED | {Kind.INSPECTIONS, Kind.ROUNDED, Kind.LATE_ENTRY, Kind.WINDOWS}
 REGRESSION = frozenset({Kind.COVARIATES, Kind.SHAPE_COVARIATES})
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError
+from relmodels.common._errors import DataError, warn
 from relmodels.data._kinds import Kind
 from relmodels.data._rows import Rows
 from relmodels.data._screening import warn_of_status_as_covariate
@@ -19,7 +19,8 @@ class Lifetimes:
     """One sample, or a stack of samples with the units along the last axis.
 
     A unit failed at ``time`` where ``exact``, failed in ``(time, upper]`` where ``upper`` is
-    finite, and otherwise was still running at ``time``.
+    finite, and otherwise was still running at ``time``. With a ``window`` it started at some moment
+    within that width, and its ages count from a share ``lead`` of the way through.
     """
 
     time: Array
@@ -27,6 +28,8 @@ class Lifetimes:
     upper: Array | None = None
     entry: Array | None = None
     weights: Array | None = None
+    window: Array | None = None
+    lead: float = 0.5
 
     @property
     def kinds(self) -> set[Kind]:
@@ -35,6 +38,7 @@ class Lifetimes:
             Kind.INSPECTIONS: self.upper,
             Kind.LATE_ENTRY: self.entry,
             Kind.COUNTS: self.weights,
+            Kind.WINDOWS: self.window,
         }
         return {kind for kind, column in optional.items() if column is not None}
 
@@ -46,6 +50,11 @@ class Lifetimes:
     def failed_by(self) -> Array:
         """The latest age at which each unit can have failed: infinite for those still running."""
         return np.where(self.exact, self.time, np.inf if self.upper is None else self.upper)
+
+    @property
+    def leeway(self) -> Array | float:
+        """How far a true age may lie from the recorded one."""
+        return 0.0 if self.window is None else self.window / 2
 
     @property
     def informative(self) -> Array:
@@ -67,7 +76,7 @@ class Lifetimes:
     @property
     def stopped_at_failures(self) -> Any:
         """Whether the data is complete, or has every suspension at a failure time."""
-        if self.upper is not None or self.entry is not None:
+        if not (self.upper is None and self.entry is None and self.window is None):
             return np.zeros(self.time.shape[:-1], dtype=bool)
         keys = sorted_keys(np.where(self.informative, self.time, 0.0), self.exact)
         time, suspended = keys >> 1, (keys & 1).astype(bool)
@@ -81,9 +90,10 @@ class Lifetimes:
         return ends[self.failed & self.informative].min(), ends[self.informative].max()
 
     def _map(self, function: Callable[[Array], Array]) -> "Lifetimes":
-        optional = (self.upper, self.entry, self.weights)
-        rest = (None if part is None else function(part) for part in optional)
-        return Lifetimes(function(self.time), function(self.exact), *rest)
+        optional = (self.upper, self.entry, self.weights, self.window)
+        upper, entry, weights, window = (None if x is None else function(x) for x in optional)
+        time, exact = function(self.time), function(self.exact)
+        return Lifetimes(time, exact, upper, entry, weights, window, self.lead)
 
     def __getitem__(self, key: Any) -> "Lifetimes":
         return self._map(lambda part: part[key])
@@ -136,9 +146,23 @@ def screen_lifetimes(rows: Rows) -> None:
             warn_of_status_as_covariate(rows.exog, rows.exog_names, rows.encoding is not None)
 
 
+def _without_waits(rows: Rows, time: Array, upper: Array) -> Array:
+    """A chart's future sales have negative ages. They are yet to start, and so add nothing."""
+    waiting = (time < 0) & np.isfinite(time) & ~np.isfinite(upper)
+    if waiting.any() and rows.needs_screening and "start_within" not in rows.columns:
+        warn(
+            f"Rows {rows.labels(waiting)} have negative ages, so they are taken as yet to enter "
+            "service. For a warranty chart's future sales that is right: pass start_within=1."
+        )
+    return np.where(waiting, 0, time)
+
+
 def read_lifetimes(rows: Rows, failures_at_zero: bool = False) -> Lifetimes:
     time, upper, entry = rows.columns["endog"], rows.columns.get("upper"), rows.columns.get("entry")
-    earliest = time.min()
+    earliest, window = time.min(), rows.columns.get("start_within")
+    if earliest < 0 and upper is not None:
+        time = _without_waits(rows, time, upper)
+        earliest = time.min()
     if earliest < 0 or time.max() == np.inf:
         rows.refuse(time < 0, "endog", "is negative", "Give each unit's age, from 0 up.")
         advice = "For a unit still running, give its present age and a status of 0."
@@ -173,8 +197,12 @@ def read_lifetimes(rows: Rows, failures_at_zero: bool = False) -> Lifetimes:
         late = (entry > time) | (exact & (entry == time) & (time > 0))
         rows.refuse(late, "entry", "is not before the unit's time", advice)
         entry = entry if entry.any() else None
+    if window is not None:
+        advice = "Give the width of the window in which the unit started, or 0 if that is known."
+        rows.refuse((window < 0) | np.isinf(window), "start_within", "is no width", advice)
+        window = window if window.any() else None
     weights = rows.counts()
     if upper is not None and weights is not None and not weights[np.isfinite(upper)].any():
         upper = None
     screen_lifetimes(rows)
-    return Lifetimes(time, exact, upper, entry, weights)
+    return Lifetimes(time, exact, upper, entry, weights, window)

@@ -14,10 +14,35 @@ from relmodels.data._rows import Rows
 Rounded: TypeAlias = Literal["up", "nearest", "down"]
 _BEFORE = {"up": 1.0, "nearest": 0.5, "down": 0.0}  # the share of a step before the recorded time
 _OFF_GRID = 1e-9  # of the latest time: what arithmetic on recorded times can leave
+_MONTH, _UNEVEN = 365.25 / 12, 2.9  # days: a run of whole months is this near to its mean length
+_FEWEST_MONTHS = 4  # distinct: whole numbers would pass for months in 1 sample of 1,000
 _FINEST = 1e-6  # of the latest time: any times at all lie on a grid as fine, within that slack
 
 
+def calendar_month(times: Array) -> float | None:
+    """A mean month in the times' unit, if they are whole months of a calendar and so uneven."""
+    step = _common_step(times)
+    if step is None or len(days := np.unique(times)) < _FEWEST_MONTHS:
+        return None
+    for day in (step, 2 * step):  # a failure on the start date is aged half a day
+        months = days / (day * _MONTH)
+        is_near = abs(months - np.rint(months)) * _MONTH < _UNEVEN
+        if is_near.all() and len(np.unique(np.rint(months))) >= _FEWEST_MONTHS:
+            return float(f"{day * _MONTH:.12g}")
+    return None
+
+
 def grid_of(times: Array) -> float | None:
+    """The step to which the times seem to be rounded, if there is one."""
+    month = calendar_month(times)
+    return (
+        _common_step(times)
+        if month is None
+        else month * float(np.gcd.reduce(np.rint(times / month).astype(int)))
+    )
+
+
+def _common_step(times: Array) -> float | None:
     """The greatest step that every time is a multiple of; None if there is none to speak of."""
     latest = float(times.max(initial=0))
     if not latest > times.min(initial=np.inf):
@@ -81,7 +106,11 @@ def find_rounding(
 
 def as_intervals(rows: Rows, recorded: Lifetimes, rounding: Rounding) -> Rows:
     """The same rows with each rounded failure as an interval. Survivors are taken as given."""
-    lower, upper = rounding.intervals(np.where(recorded.exact, recorded.time, 0))
+    times = np.where(recorded.exact, recorded.time, 0)
+    month = calendar_month(times[recorded.exact & np.isfinite(times)])
+    if month is not None and rounding.resolution > 0.9 * month:
+        times = month * np.maximum(np.rint(times / month), rounding.direction == "up")
+    lower, upper = rounding.intervals(times)
     entry = rows.columns.get("entry")
     if entry is not None:
         lower = np.where(entry < upper, np.maximum(lower, entry), lower)
@@ -123,7 +152,7 @@ def spread_out(data: Lifetimes) -> Lifetimes:
     shares = np.empty(ends.shape)
     np.put_along_axis(shares, order, places.reshape(ends.shape), -1)
     time = data.time + shares * (ends - data.time)
-    return Lifetimes(time, data.failed, None, data.entry, data.weights)
+    return replace(data, time=time, exact=data.failed, upper=None)
 
 
 def rankable(data: Lifetimes) -> Lifetimes:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -60,6 +61,8 @@ def read_columns(
     columns, names = {}, {}
     for argument, value in given.items():
         if value is not None:
+            if argument == "start_within" and isinstance(value, Real):
+                value = np.full(source.size, value)
             if argument in _LABELS:
                 value = line_up_labels(source, value, argument)
             else:

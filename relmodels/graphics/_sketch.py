@@ -121,6 +121,10 @@ class Sketch:
         heights = np.concatenate([np.zeros(0), *drawn])
         return heights[np.isfinite(heights)]
 
+    def top(self) -> float:
+        """For an axis from 0: room for what was drawn, but not for a far wider band."""
+        return 1.05 * min(self.heights().max(initial=0), 3 * self.heights(False).max(initial=0))
+
     def _legend(self) -> tuple[list[str], float]:
         """Under the axes, where it hides nothing. A shared label is listed once."""
         parts, x, y = [], 8.0, _BOTTOM + 58.0
@@ -186,3 +190,28 @@ def share_bars(title: str, names: Sequence[str], shares: ArrayLike, notes: Seque
             _text(start + length + 6, top + 15, note, "start"),
         ]
     return _document(title, _TOP + 12 + pitch * len(names), parts)
+
+
+def heat_map(title: str, rows: Sequence[str], values: Array, xlabel: str, unit: str) -> bytes:
+    """A cell for each value, the darker the greater; NaN is left empty. Columns count from 0."""
+    height, width = values.shape
+    left, pitch = 96, min(18, 420 / height)
+    across, top = (_RIGHT - left) / width, max(np.nanmax(values, initial=0), 1e-300)
+    parts, bottom = [], _TOP + pitch * height
+
+    def cell(x: float, y: float, wide: float, high: float, share: float) -> str:
+        box = f'x="{x:.1f}" y="{y:.1f}" width="{wide:.1f}" height="{high:.1f}"'
+        return f'<rect {box} fill="{_COLOURS[0]}" opacity="{0.06 + 0.94 * share:.2f}"/>'
+
+    for row, column in zip(*np.nonzero(~np.isnan(values)), strict=True):
+        place = left + column * across, _TOP + row * pitch
+        parts.append(cell(*place, 0.94 * across, 0.94 * pitch, values[row, column] / top))
+    for row in range(0, height, int(np.ceil(15 / pitch))):
+        parts.append(_text(left - 5, _TOP + (row + 0.5) * pitch + 4, rows[row][:12], "end"))
+    for column in range(0, width, int(np.ceil(26 / across))):
+        parts.append(_text(left + (column + 0.5) * across, bottom + 14, str(column)))
+    parts.append(_text((left + _RIGHT) / 2, bottom + 33, xlabel))
+    parts += [cell(left + 16 * x, bottom + 44, 16, 12, x / 5) for x in range(6)]
+    parts.append(_text(left - 5, bottom + 55, "0", "end"))
+    parts.append(_text(left + 101, bottom + 55, f"{top:.3g} {unit}", "start"))
+    return _document(title, bottom + 66, parts)

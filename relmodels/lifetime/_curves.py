@@ -39,6 +39,9 @@ class LifeCurves(Curves):
     def _plausible(self, random: np.random.Generator) -> Plausible:
         return Plausible(self._family, self._values.params[None], [np.ones(1)])
 
+    def _usual_window(self) -> float:
+        return 0.0
+
     def reliability(self, t: ArrayLike, exog: Any = None, *, age: Any = 0) -> Any:
         """The chance that a unit lasts for ``t``, from new or from an ``age`` that it has reached.
 
@@ -237,6 +240,7 @@ class LifeCurves(Curves):
         alpha: float = 0.05,
         rng: Any = 0,
         limit: Any = None,
+        start_within: Any = None,
     ) -> pd.DataFrame:
         """How many units will fail within each horizon, if none is replaced.
 
@@ -254,6 +258,9 @@ class LifeCurves(Curves):
         {rng}
         limit : float or array_like, optional
             The age past which failures do not count, such as the end of a warranty.
+        start_within : float or array_like, optional
+            The width of the window in which each unit started, or will. By default it is the
+            fitted units' mean, but for an age of 0, which is a unit that starts now.
 
         Returns
         -------
@@ -271,7 +278,8 @@ class LifeCurves(Curves):
         12.0         91.0     73    110
         """
         tail = tail_area(alpha, "both")
-        fleet = read_fleet(self._values.layout, ages, exog, freq_weights, limit)
+        per_unit = {"freq_weights": freq_weights, "limit": limit, "start_within": start_within}
+        fleet = read_fleet(self._values.layout, exog, self._usual_window(), ages=ages, **per_unit)
         plausible = self._plausible(generator(rng))
         return forecast(self._curve, self._values.params, plausible, fleet, horizon, tail)
 

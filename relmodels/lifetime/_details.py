@@ -7,7 +7,7 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import NoEstimateError
 from relmodels.lifetime._results import LifetimeResults
 from relmodels.lifetime.diagnostics._coarse_grid import coarse_grid
-from relmodels.lifetime.diagnostics._observed import plotting_positions
+from relmodels.lifetime.diagnostics._observed import plotting_positions, true_ages
 from relmodels.lifetime.diagnostics._summary import below_zero
 from relmodels.lifetime.likelihoods._limited import LEVELS_OFF
 from relmodels.lifetime.models._limited_failure import LimitedFailure
@@ -23,7 +23,7 @@ class FitDetails:
         problem = self._fit.problem
         self.name, self.family = problem.name, problem.family
         self.rows, self.data = problem.rows, problem.data
-        self.refits_quickly = problem.spec.likelihood_type.takes_stacks
+        self.refits_quickly = problem.spec.likelihood_type.takes_stacks and self.data.window is None
 
     def cautions(self) -> list[str]:
         """Reasons to doubt the fit."""
@@ -38,7 +38,12 @@ class FitDetails:
         return coarse_grid(self._fit)
 
     def plotting_positions(self) -> tuple[Array, Array]:
-        return plotting_positions(self.data, self._fit.problem.rounding is not None)
+        ages, failed = plotting_positions(self.data, self._fit.problem.rounding is not None)
+        return self.true_ages(ages), failed
+
+    def true_ages(self, recorded: Array) -> Array:
+        """The ages on the fitted curve that answer to these, for starts within a window."""
+        return true_ages(self._fit, recorded, self.data, self._fit.problem.design(None))
 
     @quietly
     def levels_off(self) -> bool:

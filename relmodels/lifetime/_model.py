@@ -51,12 +51,15 @@ freq_weights : array_like, optional
 rounded : {"up", "nearest", "down"}, optional
     How the failure times were rounded, as to whole months. Survivors' ages are taken as given.
 resolution : float, optional
-    The step of that rounding; by default, that of the grid on which the failures lie.""",
+    The step of that rounding; by default, that of the grid on which the failures lie.
+start_within : float or array_like, optional
+    The unit started at some moment, evenly likely, in a window this wide, and its ages count from
+    the window's middle. For a warranty chart it is 1.""",
     "shape": "shape : float, optional\n    Fixes the shape at a known value.",
     "exog_shape": "exog_shape : array_like, optional\n    Covariates of the log of the shape.",
     "refused": "**refused\n    Other families' arguments are refused, with the reason.",
 }
-_PER_ROW = ("status", "upper", "entry", "freq_weights", "exog_shape")
+_PER_ROW = ("status", "upper", "entry", "freq_weights", "start_within", "exog_shape")
 _BY_NAME: dict[str, type["LifetimeModel"]] = {}
 
 
@@ -136,6 +139,7 @@ class LifetimeModel(Model):
         freq_weights: Any = None,
         rounded: Rounded | None = None,
         resolution: float | None = None,
+        start_within: Any = None,
         shape: float | None = None,
         missing: Missing = "none",
         **refused: Unpack[NoMore],
@@ -181,6 +185,7 @@ class LifetimeModel(Model):
         freq_weights: Any = None,
         rounded: Rounded | None = None,
         resolution: float | None = None,
+        start_within: Any = None,
         shape: float | None = None,
         missing: Missing = "drop",
         **more: Unpack[NoMore],

@@ -18,6 +18,7 @@ from relmodels.data._rounding import Rounded, read_rounded
 from relmodels.data._rows import Rows
 from relmodels.distributions._family import Family
 from relmodels.distributions._limited import Limited
+from relmodels.distributions._windowed import as_recorded
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._likelihood import Likelihood
 from relmodels.inference._parameters import Design
@@ -27,7 +28,7 @@ from relmodels.lifetime.estimators._bayes import PosteriorCurve, PosteriorDraws
 from relmodels.lifetime.estimators._draws import Bootstrap, Draws
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator
 from relmodels.lifetime.estimators._listing import estimator_for
-from relmodels.lifetime.estimators._simulator import OwnRhythm, Simulator
+from relmodels.lifetime.estimators._simulator import ChartSimulator, OwnRhythm, Simulator
 from relmodels.lifetime.likelihoods._censored import (
     FOR_BOUNDS,
     FOR_FITS,
@@ -67,6 +68,11 @@ class LifetimeFit(Fit):
     def row_parameters(self) -> list[Array]:
         """Each parameter on its link's scale, in each fitted row."""
         return self.problem.fitted_design.linked(self.params)
+
+    @property
+    def recorded(self) -> tuple[Family, list[Array]]:
+        """The distribution of the ages as they were recorded, and its parameters in each row."""
+        return as_recorded(self.curve, self.row_parameters, self.problem.data.window)
 
     def quantities(self, likelihood: Likelihood, **options: Any) -> dict[str, Quantity]:
         assert isinstance(likelihood, LifeLikelihood)
@@ -181,7 +187,8 @@ class LifetimeProblem(Problem):
 
     @cached_property
     def fitting_likelihood(self) -> LifeLikelihood:
-        fewer = None if self.spec.likelihood_type.is_quick else self._condensed(self.data, FOR_FITS)
+        is_quick = self.spec.likelihood_type.is_quick and self.data.window is None
+        fewer = None if is_quick else self._condensed(self.data, FOR_FITS)
         return fewer or self.likelihood
 
     @cached_property
@@ -214,8 +221,10 @@ class LifetimeProblem(Problem):
     ) -> LifetimeFit:
         return LifetimeFit(self, params, settings, maximum)
 
-    def simulator(self, same_failures: bool = False) -> Simulator:
+    def simulator(self, same_failures: bool = False) -> Simulator | ChartSimulator:
         self.require(CENSORED | REGRESSION, "A simulation of the data", 'Use method="auto".')
+        if not self.has_covariates and (chart := ChartSimulator.of(self.data, self.design(None))):
+            return chart
         return Simulator(self.data, self.fitted_design, self.rounding, same_failures)
 
     def predict(self, which: str, linked: list[Array], **per_row: Any) -> Array:
@@ -255,7 +264,8 @@ class LifetimeProblem(Problem):
 
     def _observed_columns(self) -> list[Array]:
         data = self.data
-        return [data.time, data.failed_by, 0 * data.time if data.entry is None else data.entry]
+        entry = 0 * data.time if data.entry is None else data.entry
+        return [data.time, data.failed_by, entry, 0 * entry + data.leeway]
 
     def overlaps(self, other: Problem) -> bool:
         if not (super().overlaps(other) and isinstance(other, LifetimeProblem)):

@@ -57,6 +57,10 @@ class LifetimeResults(Results, LifeCurves):
     def _plausible(self, random: np.random.Generator) -> Plausible:
         return plausible_params(self._fit, random)
 
+    def _usual_window(self) -> float:
+        data = self._fit.problem.data
+        return 0.0 if data.window is None else np.average(data.window, weights=data.counts)
+
     def _describe(self, alpha: float) -> Description:
         return describe(self._fit, alpha)
 

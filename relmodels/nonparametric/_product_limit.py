@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from relmodels.common._arrays import Array, quietly
-from relmodels.data._kinds import require
+from relmodels.data._kinds import Kind, require
 from relmodels.data._lifetimes import Lifetimes, sorted_keys
 from relmodels.nonparametric._sample import (
     EXACT_AGES,
@@ -47,7 +47,12 @@ class ProductLimit:
     """
 
     def __init__(self, data: Lifetimes) -> None:
-        require(data.kinds, EXACT_AGES, "A product-limit estimate", "Use Turnbull's estimate.")
+        require(
+            data.kinds,
+            EXACT_AGES | {Kind.WINDOWS},
+            "A product-limit estimate",
+            "Use Turnbull's estimate.",
+        )
         self.data = data
         if data.weights is None and data.entry is None:
             self._count_plain()

@@ -90,8 +90,9 @@ def as_text(times: Array) -> str:
 class DateColumn:
     """A column's distinct cells as clock readings, with the day first and with the month first."""
 
-    def __init__(self, cells: pd.Series, from_1904: bool = False) -> None:
+    def __init__(self, cells: pd.Series, from_1904: bool = False, yearfirst: bool = False) -> None:
         self.cells = cells = without_arrow(cells)
+        self._yearfirst = yearfirst
         self.zone, self._from_1904 = getattr(cells.dtype, "tz", None), from_1904
         if self.zone or (isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "M"):
             self.codes = np.arange(len(cells))
@@ -143,6 +144,11 @@ class DateColumn:
     def _read_text(self, texts: list[str]) -> None:
         parts = take_apart(texts)
         first, middle, short = parts["first"], parts["middle"], parts["short_year"]
+        if self._yearfirst:
+            turned = ~np.isnan(first + short)
+            for name, part in {"month": middle, "day": short, "short_year": first}.items():
+                parts[name] = np.where(turned, part, parts[name])
+            first, short = np.where(turned, np.nan, first), parts["short_year"]
         either = ~np.isnan(first)
         year = np.where(np.isnan(short), parts["year"], full_year(short))
         for dayfirst, (month, day) in enumerate([(first, middle), (middle, first)]):

@@ -29,7 +29,7 @@ PLAIN = DIGITS | _UNSEEN | dict.fromkeys(map(ord, "\u2010\u2011\u2013\u2212"), "
 _ZEROS = str.maketrans("123456789", "0" * 9)
 
 # The patterns match a date's shape, in which every digit is 0.
-_NAME = r"(?P<name>[^\W\d]+(?: [^\W\d]+)?)\.?"
+NAME = r"(?P<name>[^\W\d]+(?: [^\W\d]+)?)\.?"
 _BREAK = r"[-/.,\s]*"
 _MARK = r"(?:\s*[-/.]\s*|\s+)"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|er)?"
@@ -48,9 +48,9 @@ _FORMS = [
         r"(?P<year>0000)(?P<month>00)(?P<day>00)",
         r"(?P<year>0000)年(?P<month>00?)月(?P<day>00?)日",
         rf"(?P<first>00?){_MARK}(?P<middle>00?){_MARK}{_YEAR}",
-        rf"{_DAY}{_BREAK}(?:of |de )?{_NAME}(?<! de)(?: de)?{_BREAK}{_YEAR}",
-        rf"{_NAME}{_BREAK}{_DAY}[-/.,\s]+{_YEAR}",
-        rf"(?P<year>0000){_BREAK}{_NAME}{_BREAK}{_DAY}",
+        rf"{_DAY}{_BREAK}(?:of |de )?{NAME}(?<! de)(?: de)?{_BREAK}{_YEAR}",
+        rf"{NAME}{_BREAK}{_DAY}[-/.,\s]+{_YEAR}",
+        rf"(?P<year>0000){_BREAK}{NAME}{_BREAK}{_DAY}",
     )
 ]
 _CLOCK = {"hour": (3600, 23), "minute": (60, 59), "second": (1, 59)}  # seconds in each, and most

@@ -143,23 +143,23 @@ def _check_year_is_last(columns: list[DateColumn]) -> None:
     if np.ptp(last) > 2 * np.ptp(first) + _FEW_YEARS:
         column = next(column for column in columns if column.short_dates.size)
         raise DataError(
-            f"The year may come first or last: {column.quote(column.either_order)}. Write years "
-            "with four digits, or pass dayfirst (--dayfirst, --monthfirst) if the year is last."
+            f"The year may come first or last: {column.quote(column.either_order)}. Pass "
+            "yearfirst=True (--yearfirst), or dayfirst (--dayfirst, --monthfirst) if it is last."
         )
 
 
 @dataclass
 class Dates:
-    """By argument: the times, and which are midnight by their own clock, as a bare date is."""
+    """By argument: the times, and the readings of their own clocks."""
 
     times: dict[str, Array]
-    is_bare: dict[str, Array]
+    clocks: dict[str, Array]
     advice: str  # to add, should the dates turn out to contradict each other
 
     def later_that_day(self, name: str, times: Array) -> Array:
         """Which ``times`` are after an argument's only because that is a bare date."""
         own = self.times[name]
-        return self.is_bare[name] & (times > own) & (times < own + DAY)
+        return (self.clocks[name] % DAY == 0) & (times > own) & (times < own + DAY)
 
     def not_before(self, name: str, start: Array) -> Array:
         """An argument's times, but a bare date on the day of ``start`` is not before it."""
@@ -171,18 +171,20 @@ def read_dates(
     typed: Mapping[str, pd.Series],
     dayfirst: bool | None,
     from_1904: bool = False,
+    yearfirst: bool | None = None,
 ) -> Dates:
     """The ``table``'s columns, and the dates ``typed`` as arguments.
 
     The arguments may be written otherwise than the table, so they never settle its order.
     """
-    if dayfirst not in (None, True, False):
-        raise ValueError(f"dayfirst must be True, False or None; got {dayfirst!r}.")
-    columns = {name: DateColumn(cells, from_1904) for name, cells in {**table, **typed}.items()}
+    for name, value in {"dayfirst": dayfirst, "yearfirst": yearfirst}.items():
+        if value not in (None, True, False):
+            raise ValueError(f"{name} must be True, False or None; got {value!r}.")
+    columns = {x: DateColumn(y, from_1904, bool(yearfirst)) for x, y in {**table, **typed}.items()}
     for column in columns.values():
         _check_readable(column)
     own = [columns[name] for name in table]
-    if dayfirst is None:
+    if dayfirst is None and yearfirst is None:
         _check_year_is_last(own)
     order = _order_shown(own) if dayfirst is None else dayfirst
     clocks = {name: _in_order(columns[name], order) for name in table}
@@ -192,7 +194,7 @@ def read_dates(
         clocks[name] = _in_order(columns[name], order if shown is None else shown)
 
     advice = f" {CENTURY}" if warn_of_doubtful_dates(columns, clocks) else ""
-    is_bare = {name: x.spread(clocks[name]) % DAY == 0 for name, x in columns.items()}
+    local = {name: x.spread(clocks[name]) for name, x in columns.items()}
     offsets = np.concatenate([column.offset for column in columns.values()])
     if not np.isnan(offsets).all():
         known = pd.Series(offsets, np.concatenate([clocks[name] for name in columns])).dropna()
@@ -202,4 +204,4 @@ def read_dates(
         zone = zones.popitem()[1] if len(zones) == 1 else None
         for name, column in columns.items():
             clocks[name] = clocks[name] - _offsets(column, clocks[name], zone, known, name in table)
-    return Dates({name: x.spread(clocks[name]) for name, x in columns.items()}, is_bare, advice)
+    return Dates({name: x.spread(clocks[name]) for name, x in columns.items()}, local, advice)

@@ -149,6 +149,7 @@ def ages_from_events(
     restored: Any = None,
     unit: Unit = "days",
     dayfirst: bool | None = None,
+    yearfirst: bool | None = None,
 ) -> pd.DataFrame:
     """The histories of repairable systems, from a log with a row for each failure.
 
@@ -171,6 +172,8 @@ def ages_from_events(
         A year is 365.25 days, and a month a twelfth of that.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February; needed if no date in the table shows it.
+    yearfirst : bool, optional
+        Whether 24-03-15 is in 2024.
 
     Returns
     -------
@@ -196,7 +199,7 @@ def ages_from_events(
     columns = {"date": log.column(date, "date")}
     if restored is not None:
         columns["restored"] = log.column(restored, "restored")
-    dates = log.dates(columns | limits, dayfirst)
+    dates = log.dates(columns | limits, dayfirst, yearfirst)
     owners, labels = _systems(log, systems, limits)
     began, closed = (_per_system(log, x, limits[x], dates.times[x], owners, labels) for x in limits)
     if np.isnan(closed).any():

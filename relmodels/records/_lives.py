@@ -6,10 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
-from relmodels.records._dates import Unit, unit_length
+from relmodels.records._coarse_dates import (
+    Precision,
+    periods_of,
+    warn_of_first_days,
+    with_full_dates,
+)
+from relmodels.records._dates import Dates, Unit, unit_length
 from relmodels.records._log import HALF_DAY, Log, read_status
 
 
@@ -34,7 +41,11 @@ def _failures(log: Log, status: Any, ended: Array, has_end: Array, kept: Array) 
 
 
 def _holds(column: pd.Series, values: Array) -> bool:
-    return column.ndim == 1 and not column.hasnans and column.tolist() == values.tolist()
+    return (
+        column.ndim == 1
+        and column.isna().tolist() == np.isnan(values).tolist()
+        and column.dropna().tolist() == values[~np.isnan(values)].tolist()
+    )
 
 
 def _with_columns(frame: pd.DataFrame, added: dict[str, Array]) -> pd.DataFrame:
@@ -48,6 +59,35 @@ def _with_columns(frame: pd.DataFrame, added: dict[str, Array]) -> pd.DataFrame:
     return frame.assign(**new)
 
 
+def _read_periods(
+    log: Log, given: dict[str, Any], precision: Precision | None, *order: bool | None
+) -> tuple[Dates, dict[str, Array]]:
+    """The dates, each at the beginning of any period that it stands for, and those lengths."""
+    if precision is not None:
+        check_choice("precision", precision, ("month", "year"))
+    full, written = {}, {}
+    for name, value in given.items():
+        if isinstance(value, Mapping):
+            raise DataError(
+                f"{name} must be a date or a column. Make the mapping a column, as in "
+                f"{name}=data['site'].map(dates)."
+            )
+        if log.is_per_row(value):
+            full[name], written[name] = with_full_dates(log.column(value, name))
+        else:
+            cells, written[name] = with_full_dates(pd.Series([value], dtype=object))
+            full[name] = cells[0]
+    dates, spans = log.dates(full, *order), {}
+    for name, clock in dates.clocks.items():
+        into, spans[name] = periods_of(
+            clock, written[name], precision if name in ("start", "end") else None
+        )
+        dates.times[name] = dates.times[name] - into
+    if not (spans["start"].any() or spans["end"].any()):
+        warn_of_first_days(np.r_[dates.clocks["start"], dates.clocks["end"]])
+    return dates, spans
+
+
 def ages_from_dates(
     data: Any,
     start: Any,
@@ -58,6 +98,8 @@ def ages_from_dates(
     since: Any = None,
     unit: Unit = "days",
     dayfirst: bool | None = None,
+    precision: Precision | None = None,
+    yearfirst: bool | None = None,
 ) -> pd.DataFrame:
     """Each unit's age, from the dates on which it entered and left service.
 
@@ -89,11 +131,17 @@ def ages_from_dates(
         A year is 365.25 days, and a month a twelfth of that.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February; needed if no date in the table shows it.
+    precision : {"month", "year"}, optional
+        For a ``start`` and ``end`` whose full dates stand for a whole period. Dates such as
+        2021-03, Mar 2021 and 1958 need none.
+    yearfirst : bool, optional
+        Whether 24-03-15 is in 2024.
 
     Returns
     -------
     DataFrame
-        ``data`` with ``age`` and ``failed``, and ``entry`` if ``since`` is given.
+        ``data`` with ``age`` and ``failed``, and ``entry`` if ``since`` is given. Dates that
+        stand for periods add ``upper`` and ``start_within``: fit with those, and with no status.
 
     Examples
     --------
@@ -107,15 +155,10 @@ def ages_from_dates(
     """
     log, length = Log(data), unit_length(unit)
     given = {"start": start, "end": log.column(end, "end"), "until": until, "since": since}
-    for name, value in given.items():
-        if isinstance(value, Mapping):
-            raise DataError(
-                f"{name} must be a date or a column. Make the mapping a column, as in "
-                f"{name}=data['site'].map(dates)."
-            )
-    dates = log.dates(given, dayfirst)
+    dates, spans = _read_periods(log, given, precision, dayfirst, yearfirst)
     began, left, closed, opened = (np.broadcast_to(dates.times[x], len(log.frame)) for x in given)
-    left = dates.not_before("end", began)
+    closed, last_end = closed + spans["until"], left + spans["end"]
+    left = np.where(last_end > began, np.maximum(left, began), dates.not_before("end", began))
     log.refuse(left < began, f"end before they start. Correct their dates.{dates.advice}")
     log.refuse(closed < opened, "have since after until. The records must begin before they end.")
     has_start, has_end = ~np.isnan(began), ~np.isnan(left)
@@ -124,19 +167,36 @@ def ages_from_dates(
         "have no end, so they are still running. Pass until (--until), the date on which the "
         "records end.",
     )
-    stopped, entered = np.fmin(left, closed), np.fmax(began, opened)
-    too_late, too_early = began > closed, has_start & (left < opened)
+    # Each start and end lies between two times, which for a full date are the same.
+    last_start = np.maximum(np.fmin(began + spans["start"], closed), began)
+    last_end, is_period = np.fmin(np.maximum(last_end, left), closed), spans["end"] > 0
+    entered, middle = np.fmax(began, opened), (began + last_start) / 2
+    too_late = began > closed
+    too_early = has_start & np.where(is_period, last_end <= opened, left < opened)
     kept = has_start & ~too_late & ~too_early
     if not kept.any():
         raise DataError("No unit has a start and was in service while the records were kept.")
-    failed = _failures(log, status, has_end & ~(left > closed), has_end, kept)
+    ended = has_end & ~np.where(is_period, left >= closed, left > closed)
+    failed, left = (
+        _failures(log, status, ended, has_end, kept),
+        np.maximum(left, np.where(is_period, entered, left)),
+    )
+    stopped = np.where(ended, np.where(failed, left, (left + last_end) / 2), closed)
     too_early |= kept & ~failed & (stopped == entered) & (entered > began)
     kept &= ~too_early
-    at_once = kept & failed & (stopped == entered)
+    # A failure within the window of the start may have come at any age from 0.
+    early = failed & (left < last_start)
+    at_once = kept & failed & (stopped == entered) & ~is_period & ~early
 
-    added = {"age": (stopped - began + HALF_DAY * at_once) / length, "failed": failed.astype(int)}
+    age, entry = stopped - middle + HALF_DAY * at_once, np.maximum(entered - middle, 0)
+    age = np.where(early, entry, np.maximum(age, 0))
+    added = {"age": age / length, "failed": failed.astype(int)}
     if since is not None:
-        added["entry"] = (entered - began) / length
+        added["entry"] = entry / length
+    if spans["start"].any() or is_period.any():
+        upper = np.where(is_period | early, np.maximum(last_end, last_start) - middle, age)
+        added["upper"] = np.where(failed, upper, np.nan) / length
+        added["start_within"] = (last_start - began) / length
     ages = _with_columns(log.frame[kept], {name: x[kept] for name, x in added.items()})
     log.warn(~has_start, "have no start, and are left out. Give their dates to keep them.")
     log.warn(too_late, "start after until, and are left out.")
@@ -144,6 +204,11 @@ def ages_from_dates(
         kept & dates.later_that_day("until", left),
         "ended during the day of until, which means midnight at its start, so they count as still "
         "running. To take in that day, pass the next.",
+    )
+    log.warn(
+        kept & is_period & (left == closed),
+        "ended in a period that begins at until, so they count as still running. To take in that "
+        "period, give until as the first day of the next.",
     )
     log.warn(too_early, "had ended by since, when the records begin, and are left out.")
     log.warn(

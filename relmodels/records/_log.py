@@ -55,7 +55,9 @@ class Log:
             return True
         return pd.api.types.is_list_like(value) and not isinstance(value, Mapping)
 
-    def dates(self, arguments: Mapping[str, Any], dayfirst: bool | None) -> Dates:
+    def dates(
+        self, arguments: Mapping[str, Any], dayfirst: bool | None, yearfirst: bool | None = None
+    ) -> Dates:
         """Times for each argument: one a row, one in all, or one for each key of a mapping."""
         table, typed = {}, {}
         for name, value in arguments.items():
@@ -65,12 +67,16 @@ class Log:
             values = list(value.values()) if isinstance(value, Mapping) else [value]
             index = pd.RangeIndex(len(values), name="argument")
             typed[name] = pd.Series(values, index, dtype=object, name=name)
-            if isinstance(value, str) and np.isnan(DateColumn(typed[name]).clock).all():
+            if (
+                isinstance(value, str)
+                and np.isnan(DateColumn(typed[name], yearfirst=bool(yearfirst)).clock).all()
+            ):
                 raise DataError(
                     f"{name}={value!r} is neither a date, such as 2024-01-31, nor a column. The "
                     f"columns are: {listed(self.frame.columns, most=40)}."
                 )
-        return read_dates(table, typed, dayfirst, self.frame.attrs.get(DATE_SYSTEM) == 1904)
+        from_1904 = self.frame.attrs.get(DATE_SYSTEM) == 1904
+        return read_dates(table, typed, dayfirst, from_1904, yearfirst)
 
     def rows(self, which: Array) -> str:
         """Rows by a mask or by their positions, for a message."""

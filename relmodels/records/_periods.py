@@ -14,20 +14,19 @@ from relmodels.common._arrays import Array
 from relmodels.common._text import counted
 from relmodels.data._status_words import plain
 from relmodels.records._date_column import DAY, DateColumn, full_year
-from relmodels.records._date_text import month_number
+from relmodels.records._date_text import NAME, month_number
 
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _ANY_YEAR = r"'?(?P<year>(?:19|20)?\d\d)"
 _BREAK = r"[-/.,_ ]*"
-_NAME = r"(?P<name>[^\W\d]+(?: [^\W\d]+)?)\.?"
 _QUARTER = r"q(?P<part>[1-4])"
 _WEEK = r"(?:w|wk|week|cw|kw) ?(?P<part>\d\d?)"
 _FORMS = [
     (kind, re.compile(form))
     for kind, form in (
-        ("month", rf"{_NAME}(?:\.\d)?"),  # pandas calls the second Jan "Jan.1"
-        ("month", _NAME + _BREAK + _ANY_YEAR),
-        ("month", _ANY_YEAR + _BREAK + _NAME),
+        ("month", rf"{NAME}(?:\.\d)?"),  # pandas calls the second Jan "Jan.1"
+        ("month", NAME + _BREAK + _ANY_YEAR),
+        ("month", _ANY_YEAR + _BREAK + NAME),
         ("month", rf"{_YEAR}(?:[-/_ m]|(?=\d\d))(?P<part>0?[1-9]|1[0-2])"),
         ("month", rf"(?P<part>0?[1-9]|1[0-2])[-/.]{_YEAR}"),
         ("month", rf"(?P<part>0?[1-9]|1[0-2])/{_ANY_YEAR}"),

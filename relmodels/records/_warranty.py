@@ -1,191 +1,230 @@
 """Ages from a chart of shipments and returns (a Nevada chart)."""
 
-import re
-from itertools import product
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from relmodels.common._arguments import check_choice
+from relmodels.common._arguments import check_choice, check_positive
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
-from relmodels.common._text import listed
+from relmodels.common._saving import Saved
+from relmodels.common._text import counted, label_text
 from relmodels.data._columns import get_column
-from relmodels.data._status_words import is_gap
+from relmodels.records._chart_layout import (
+    all_have_decimals,
+    chart_columns,
+    places_by_age,
+    shipping_places,
+    tidy_cell,
+    whole_counts,
+)
 from relmodels.records._log import Log, require_frame
-from relmodels.records._numbers import Column, is_total, looks_like_number
-from relmodels.records._periods import Run, is_period, readings, unlike_lengths
+from relmodels.records._numbers import is_total
 
 _Reading: TypeAlias = Literal["mid-period", "whole-period"]
-_WHOLE = 1e-12  # a count worked out in a spreadsheet may be off by its rounding error
+_STOPPED = 1e-3  # a chance this small is taken to show that returns were not recorded
 
 
-def _tidy(cell: Any) -> Any:
-    if isinstance(cell, str):
-        return None if not cell.strip() or is_gap(cell.strip()) else cell.strip()
-    return None if pd.isna(cell) else cell.item() if isinstance(cell, np.number) else cell
+@dataclass
+class Chart(Saved, saved_as="chart"):
+    """``returns`` has a row for each shipping period, and a column for each lag since it.
+
+    Each row has got to the lag ``now``, which is under 0 for future sales, and was watched through
+    the lag ``seen``. Returns are recorded from the lag ``first``.
+    """
+
+    labels: list[str]
+    units: Array
+    returns: Array
+    now: Array
+    seen: Array
+    first: int
+    limit: float | None = None
+
+    @property
+    def is_watched(self) -> Array:
+        lags = np.arange(self.returns.shape[1])
+        return (lags >= self.first) & (lags <= self.seen[:, None])
+
+    @property
+    def at_risk(self) -> Array:
+        """The units still out as each watched lag began."""
+        back = self.returns.cumsum(axis=1) - self.returns
+        return (self.units[:, None] - back) * self.is_watched
+
+    @property
+    def counted(self) -> Array:
+        """The returns in the lags that were watched."""
+        return self.returns * self.is_watched
+
+    @property
+    def out(self) -> Array:
+        return self.units - self.returns.sum(axis=1)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether no unit has been watched to the end of a warranty."""
+        return self.limit is None or self.seen.max() < int(self.limit) - 1
+
+    def within(self, limit: float, reading: _Reading) -> "Chart":
+        """Watched through the last lag that lies wholly in the warranty."""
+        last = int(limit) - (reading == "mid-period")
+        if last < self.first:
+            raise DataError(
+                f"A warranty of {limit:g} periods covers no whole period of this chart. Give limit "
+                "in the chart's periods, or use shorter periods."
+            )
+        return replace(self, seen=np.minimum(self.seen, last), limit=float(limit))
+
+    def ages(self, reading: _Reading = "mid-period") -> pd.DataFrame:
+        def age_at(lag: Array) -> Array:
+            if reading == "whole-period":
+                return lag + 0.0
+            return np.where((lag >= 0) & (lag < self.first), 0, lag + 0.5)
+
+        totals = self.counted.sum(axis=0)
+        lags = np.flatnonzero(totals)
+        age, upper = np.where(lags == self.first, 0, lags - 0.5), lags + 0.5
+        if reading == "whole-period":
+            age = upper = np.maximum(lags, 1.0)
+        out, late = self.out, (self.returns - self.counted).sum(axis=1)
+        blank, watched = np.full(len(out), np.nan), age_at(self.seen)
+        ages = pd.DataFrame(
+            {
+                "age": np.r_[age, watched, watched],
+                "upper": np.r_[upper, blank, blank],
+                "age_now": np.r_[np.nan * age, age_at(self.now), blank],
+                "count": np.r_[totals[lags], out, late].astype(np.int64),
+            }
+        )
+        more = [] if self.limit is None else ["age_now"]
+        ages = ages[ages["count"] > 0].groupby(["age", "upper", *more], dropna=False)["count"].sum()
+        return ages.reset_index()[["age", "upper", "count", *more]]
 
 
-def _is_number(cell: Any) -> bool:
-    return looks_like_number(cell) if isinstance(cell, str) else pd.api.types.is_number(cell)
+def _warn_if_returns_stop(chart: Chart) -> None:
+    """Where the returns after some lag fall short even of a rate that falls as 1/age."""
+    lags = np.arange(chart.returns.shape[1])
+    seen, exposure = chart.counted.sum(axis=0), chart.at_risk.sum(axis=0) / np.maximum(lags, 1)
+    chances = {}
+    for cut in lags[2:-1]:
+        before, after = (lags > max(cut / 2, 1)) & (lags <= cut), lags > cut
+        if seen[before].sum() and exposure[after].sum():
+            share = exposure[after].sum() / exposure[before | after].sum()
+            total = seen[before | after].sum()
+            chances[cut] = stats.binom.logcdf(seen[after].sum(), total, share)
+    if chances and chances[cut := min(chances, key=chances.__getitem__)] < np.log(_STOPPED):
+        warn(
+            f"Returns all but stop {cut} periods after shipping, although older units count as "
+            "watched. If the warranty ends there, pass its length as limit (--limit): otherwise "
+            "every figure is too low."
+        )
 
 
-def _has_decimals(columns: list[pd.Series]) -> bool:
-    """Whether every count ends in .000, so that 1.000 is one. Otherwise it is a thousand."""
-    cells = pd.concat(columns).dropna()
-    return all(isinstance(cell, str) and re.search(r"[.,]000$", cell) for cell in cells)
+def _by_age(log: Log, labels: list[str], units: Array, cells: Array, places: Array) -> Chart:
+    """The records end in the last calendar period that has a cell filled in."""
+    calendar, lags = places[:, None] + np.arange(cells.shape[1]), np.arange(cells.shape[1])
+    end = calendar[~np.isnan(cells)].max(initial=places[-1] if np.isnan(cells).all() else 0)
+    now = end - places
+    chart = Chart(labels, units, np.nan_to_num(cells), now, np.minimum(now, lags[-1]), 0)
+    if (cells == 0).any():
+        log.warn(
+            np.isnan(cells[np.arange(len(now)), chart.seen.clip(0)]) & (now >= 0) & (units > 0),
+            "end in blanks for periods that later rows show to be over, which count as no returns. "
+            "If some shipping periods have no row, label the rows with their dates.",
+        )
+    quiet = calendar > calendar[cells > 0].max(initial=end if not (cells > 0).any() else 0)
+    rates = chart.returns.sum(axis=0) / np.maximum((chart.at_risk * ~quiet).sum(axis=0), 1)
+    if ((chart.at_risk * quiet) @ rates).sum() > -np.log(_STOPPED):
+        raise DataError(
+            "The chart's latest periods hold nothing but 0, where many returns were to be "
+            "expected. Leave the cells blank for the periods that are still to come."
+        )
+    return chart
 
 
-def _counts(cells: pd.Series, has_decimals: bool) -> Array:
-    """Whole numbers, with NaN for blanks. Being whole settles what the mark in 1,200 is."""
-    column = Column(cells.map(lambda x: float(x) if pd.api.types.is_number(x) else x))
-    ways = [column.numbers(mark).to_numpy(dtype=float) for mark in sorted(column.marks)]
-    if not ways:
-        bad = np.array([x is not None and not _is_number(x) for x in cells])
-        bad = bad if bad.any() else cells.notna().to_numpy()
-    else:
-        ways.sort(key=np.nansum, reverse=not has_decimals)
-        for numbers in ways:
-            whole = np.isclose(numbers.clip(0, 2**53), numbers.round(), rtol=_WHOLE, atol=0)
-            bad = ~((whole & (numbers >= 0)) | np.isnan(numbers))
-            if not bad.any():
-                return numbers.round()
-    raise DataError(
-        f"{cells.name!r} must hold counts of units, but rows {listed(cells.index[bad])} hold "
-        f"{listed(cells[bad])}. Correct those cells."
+def _by_calendar(log: Log, labels: list[str], units: Array, cells: Array, places: Array) -> Chart:
+    lag, first = np.arange(cells.shape[1]) - places[:, None], int(places[0] < 0)
+    log.refuse(
+        np.flatnonzero(((lag < first) & (cells > 0)).any(axis=1)),
+        f"have returns {'in or before' if first else 'before'} the period in which they shipped. "
+        "Check same_period; or, if the columns are periods in service, pass by_age (--by-age).",
     )
+    returns = np.zeros((len(units), max(lag.max(), 0) + 1))
+    returns[np.nonzero(cells > 0)[0], lag[cells > 0]] = cells[cells > 0]
+    return Chart(labels, units, returns, lag[:, -1], lag[:, -1], first)
 
 
-def _layout(cells: dict[Any, pd.Series], shipped: Any) -> tuple[list[Any], list[Any]]:
-    """The columns that may label the rows, and the periods of return."""
-    names = [name for name in cells if name != shipped]
-    dated = dict(zip(names, is_period(names), strict=True))
-    filled = {name: cells[name].dropna() for name in names}
-    numeric = [x for x in names if 2 * sum(map(_is_number, filled[x])) >= max(len(filled[x]), 1)]
-    # Periods may be numbered, as may the rows of a saved index: these come before the shipments.
-    for name in list(cells)[: list(cells).index(shipped)]:
-        runs = [] if dated[name] or name not in numeric else readings(list(cells[name]))
-        if any((np.diff(run.counts) > 0).all() for run in runs):
-            numeric.remove(name)
-    by_heading = 2 * sum(dated[name] for name in numeric) > len(numeric) or not numeric
-    odd = [x for x in numeric if is_total(str(x)) or (by_heading and not dated[x])]
-    if odd:
-        raise DataError(
-            f"Columns {listed(odd)} hold numbers, but are not periods of return. Drop them."
+def _name(label: Any) -> str:
+    return label_text(label).removesuffix(" 00:00:00")
+
+
+def read_chart(
+    chart: Any,
+    shipped: Any,
+    same_period: bool | None,
+    reading: _Reading,
+    limit: float | None,
+    by_age: bool,
+) -> Chart:
+    check_choice("reading", reading, ("mid-period", "whole-period"))
+    if same_period not in (None, True, False):
+        raise ValueError(f"same_period must be True, False or None; got {same_period!r}.")
+    if by_age and same_period is False:
+        raise ValueError(
+            "With by_age the first column is the period of shipping. Drop same_period."
         )
-    if by_heading:
-        periods = [name for name in names if dated[name]]
-    else:
-        between = names[names.index(numeric[0]) :]
-        last = names.index(numeric[-1])
-        periods = [x for x in between if names.index(x) <= last or not len(filled[x])]
-    if not periods:
-        raise DataError("The chart has no returns. Give a column for each period of return.")
-    return [name for name in names if name not in periods], periods
-
-
-def _even(run: Run) -> bool:
-    steps = np.diff(run.counts)
-    return bool((steps > 0).all() and (steps == steps[:1]).all())
-
-
-def _places(shipping: Run, returns: Run) -> Array | None:
-    """When each row shipped, in periods from the first column, if the labels are of one kind."""
-    sent, back = shipping.counts, returns.counts
-    if {shipping.kind, returns.kind} == {"month", "quarter"}:
-        sent, back = (x.counts // 3 if x.kind == "month" else x.counts for x in (shipping, returns))
-        cycle = 4 if shipping.cycle or returns.cycle else 0
-    elif shipping.kind == returns.kind:
-        cycle = shipping.cycle or returns.cycle
-    else:
-        return None
-    steps = np.diff(back if len(back) > 1 else sent)
-    step = max(int(steps.min()), 1) if len(steps) else 1
-    lag = back[0] - sent[0]
-    lag = (lag + cycle // 2) % cycle - cycle // 2 if cycle else lag
-    places = (sent - sent[0] - lag) / step
-    return places.astype(int) if (places == places.round()).all() else None
-
-
-def _shown_places(labels: list[list[Any]], periods: list[Any]) -> tuple[Array | None, bool]:
-    """The rows' places as the labels show them, and whether those labels are mere numbers."""
-    ways = readings(periods)
-    if ways and not any(map(_even, ways)):
-        raise DataError(
-            f"The periods of return, {listed(periods, most=12)}, skip one or are out of order. "
-            "Give a column for each, oldest first, even if it had no returns."
-        )
-    unlike = None
+    if limit is not None:
+        check_positive("limit", limit)
+    chart = require_frame(chart, "chart")
+    get_column(chart, shipped)
+    log = Log(chart.dropna(how="all"))
+    index = log.frame.index
+    cells = {
+        name: pd.Series(list(map(tidy_cell, get_column(log.frame, name))), index, object, name)
+        for name in chart.columns
+    }
+    others, periods = chart_columns(cells, shipped)
+    labels = [list(cells[name]) for name in others]
+    # An index that only numbers the rows, as a file's or pandas' own does, says nothing of time.
+    if index.dtype.kind not in "iu" or index.name not in (None, "row"):
+        labels.append(list(index))
+    labels.sort(key=lambda each: each == list(range(len(index))))
     for each in labels:
-        if lengths := unlike_lengths(each, periods):
-            unlike = lengths
-            continue
-        rows = readings(each)
-        calendar = [run for run in rows if not run.kind.startswith("number")]
-        found = [
-            (places, shipping not in calendar)
-            for shipping, returns in product(rows, filter(_even, ways))
-            if (places := _places(shipping, returns)) is not None
-        ]
-        rising = [(places, plain) for places, plain in found if (np.diff(places) > 0).all()]
-        if rising:
-            return min(rising, key=lambda pair: abs(pair[0]).max())
-        if found or (calendar and not any(map(_even, calendar))):
-            raise DataError(
-                f"The shipping periods, {listed(map(str, each), most=12)}, repeat, skip one or "
-                "are out of order. Give one row for each, oldest first."
-            )
-    if unlike:
-        raise DataError(
-            f"The labels show shipping periods of {unlike[0]}, but periods of return of "
-            f"{unlike[1]}. They must be of one length: add up the shorter ones into the longer."
-        )
-    return None, False
-
-
-def _shipping_places(
-    labels: list[list[Any]], periods: list[Any], size: int, same_period: bool | None
-) -> Array:
-    places, numbered = _shown_places(labels, periods)
-    if same_period is None:
-        if places is None or (numbered and abs(places[0]) > 1):
-            raise DataError(
-                f"The labels do not show whether {periods[0]!r}, the first period of return, is "
-                "the first shipping period or the one after. Pass same_period=True (--same-period) "
-                "or False (--no-same-period)."
-            )
-        if places[0] < -1:
-            raise DataError(
-                f"The returns begin in {periods[0]!r}, {-places[0]} periods after the first "
-                "shipment. Add the periods between, or drop the rows whose returns are not known."
-            )
-        return places
-    first = 0 if same_period else -1
-    if places is None or (numbered and abs(places[0]) > 1):
-        return first + np.arange(size)
-    if places[0] != first and not numbered:
-        warn(f"same_period={same_period} is used, but the chart's labels disagree. Check it.")
-    return places - places[0] + first
-
-
-def _ages(lag: Array, returns: Array, out: Array, first: int, reading: _Reading) -> pd.DataFrame:
-    """``lag`` is each cell's periods since shipping, and ``first`` the least that is recorded."""
-    back, last = lag[returns > 0].astype(float), lag[:, -1]
-    if reading == "whole-period":
-        age = upper = np.maximum(back, 1)
-        running = np.maximum(last, 0)
-    else:
-        age, upper = np.where(back == first, 0, back - 0.5), back + 0.5
-        running = np.where(last < first, 0, last + 0.5)
-    ages = pd.DataFrame(
-        {
-            "age": np.r_[age, running],
-            "upper": np.r_[upper, np.full(len(out), np.nan)],
-            "count": np.r_[returns[returns > 0], out].astype(np.int64),
-        }
+        log.refuse(np.array(list(map(is_total, each)), bool), "sum up the others. Drop them.")
+    has_decimals = all_have_decimals([cells[name] for name in (shipped, *periods)])
+    units = whole_counts(cells[shipped], has_decimals)
+    log.refuse(np.isnan(units), f"have no {shipped!r}. Give the units shipped, or 0 for none.")
+    if not units.any():
+        raise DataError(f"The chart has no units in {shipped!r}.")
+    returns = np.column_stack([whole_counts(cells[name], has_decimals) for name in periods])
+    log.refuse(
+        np.nansum(returns, axis=1) > units, "have more returns than shipments. Correct them."
     )
-    return ages[ages["count"] > 0].groupby(["age", "upper"], dropna=False, as_index=False).sum()
+    names = list(map(_name, labels[0] if labels else range(1, len(units) + 1)))
+    if by_age:
+        found = _by_age(log, names, units, returns, places_by_age(labels, periods, len(units)))
+    else:
+        if np.isnan(returns[:, -1]).all():
+            warn(
+                f"The last period, {periods[-1]!r}, is blank, and counts as one with no returns. "
+                "If it is still to come, drop it; if it is over, write 0."
+            )
+        places = shipping_places(labels, periods, len(units), same_period)
+        found = _by_calendar(log, names, units, returns, places)
+    if limit is None:
+        _warn_if_returns_stop(found)
+        return found
+    found = found.within(limit, reading)
+    if late := (found.returns - found.counted).sum():
+        warn(
+            f"Left out of the fit: {counted(late, 'return')} that came over {found.seen.max()} "
+            "periods after shipping, when the warranty had ended for some or all of the units."
+        )
+    return found
 
 
 def ages_from_warranty(
@@ -194,6 +233,8 @@ def ages_from_warranty(
     *,
     same_period: bool | None = None,
     reading: _Reading = "mid-period",
+    limit: float | None = None,
+    by_age: bool = False,
 ) -> pd.DataFrame:
     """Ages, in periods, from a chart of units shipped and returned.
 
@@ -202,7 +243,7 @@ def ages_from_warranty(
     chart : DataFrame
         A row for each shipping period, oldest first, labelled by a column or by the index. The
         other columns of numbers are the periods of return, in order, and the last ends the
-        record. A blank is no return.
+        record. A blank is no return. Rows after that are future sales, and get negative ages.
     shipped : str
         The column of units shipped.
     same_period : bool, optional
@@ -213,12 +254,20 @@ def ages_from_warranty(
         k - 0.5 and k + 0.5, and a unit still out after K periods is aged K + 0.5.
         "whole-period" takes them as exactly k (at least 1) and K, as Weibull++ does; that
         overstates the shape.
+    limit : float, optional
+        The warranty's length, in periods. Units are watched through the last period that lies
+        wholly within it, and later returns are left out with a warning.
+    by_age : bool
+        Whether the columns are periods in service, the first being the period of shipping. Cells
+        for periods that are still to come are then blank.
 
     Returns
     -------
     DataFrame
         ``count`` units failed between ``age`` and ``upper``, or, where ``upper`` is NaN, are
-        still running at ``age``. Fit it with ``upper="upper", freq_weights="count"``.
+        still running at ``age``. Fit it with ``upper="upper", freq_weights="count",
+        start_within=1``. With ``limit``, ``age_now`` is the present age of the units still out,
+        for a forecast.
 
     Examples
     --------
@@ -232,44 +281,4 @@ def ages_from_warranty(
     2  0.5    NaN     78
     3  1.5    NaN     85
     """
-    check_choice("reading", reading, ("mid-period", "whole-period"))
-    if same_period not in (None, True, False):
-        raise ValueError(f"same_period must be True, False or None; got {same_period!r}.")
-    chart = require_frame(chart, "chart")
-    get_column(chart, shipped)
-    log = Log(chart.dropna(how="all"))
-    index = log.frame.index
-    cells = {
-        name: pd.Series(list(map(_tidy, get_column(log.frame, name))), index, object, name)
-        for name in chart.columns
-    }
-    others, periods = _layout(cells, shipped)
-    labels = [list(cells[name]) for name in others]
-    # An index that only numbers the rows, as a file's or pandas' own does, says nothing of time.
-    if index.dtype.kind not in "iu" or index.name not in (None, "row"):
-        labels.append(list(index))
-    labels.sort(key=lambda each: each == list(range(len(index))))
-    for each in labels:
-        log.refuse(np.array(list(map(is_total, each)), bool), "sum up the others. Drop them.")
-    has_decimals = _has_decimals([cells[name] for name in (shipped, *periods)])
-    units = _counts(cells[shipped], has_decimals)
-    log.refuse(np.isnan(units), f"have no {shipped!r}. Give the units shipped, or 0 for none.")
-    if not units.any():
-        raise DataError(f"The chart has no units in {shipped!r}.")
-    returns = np.column_stack([_counts(cells[name], has_decimals) for name in periods])
-    if np.isnan(returns[:, -1]).all():
-        warn(
-            f"The last period, {periods[-1]!r}, is blank, and counts as one with no returns. If "
-            "it is still to come, drop it; if it is over, write 0."
-        )
-    returns = np.nan_to_num(returns)
-    log.refuse(returns.sum(axis=1) > units, "have more returns than shipments. Correct them.")
-
-    places = _shipping_places(labels, periods, len(units), same_period)
-    lag, first = np.arange(len(periods)) - places[:, None], int(places[0] < 0)
-    log.refuse(
-        ((lag < first) & (returns > 0)).any(axis=1),
-        f"have returns {'in or before' if first else 'before'} the period in which they shipped. "
-        "The columns must be calendar periods, not ages; check them and same_period.",
-    )
-    return _ages(lag, returns, units - returns.sum(axis=1), first, reading)
+    return read_chart(chart, shipped, same_period, reading, limit, by_age).ages(reading)

@@ -150,7 +150,7 @@ def _models_table(causes: Causes, alpha: float, is_on_grid: bool) -> Table:
 
 
 def _add_gains(findings: Findings, causes: Causes, table: pd.DataFrame) -> Table:
-    results, last_age = causes.results, findings.evidence.last_age
+    results, last_age = causes.results, FitDetails(causes.results).data.span[1]
     b10, mean = float(results.quantile(0.1)), float(results.mttf())
     others = [results.without(code) for code in results]
     lives = np.array([each.quantile(0.1) for each in others])
@@ -206,9 +206,10 @@ def add_causes(
         )
     if len(failures) == 1:
         return None
-    causes = None if data.upper is not None else _fit(rows, data, codes, failures)
+    is_exact = data.upper is None and data.window is None
+    causes = _fit(rows, data, codes, failures) if is_exact else None
     if causes is None:
-        why = "a cause has no estimate" if data.upper is None else "that needs exact ages"
+        why = "a cause has no estimate" if is_exact else "that needs exact ages"
         findings.warnings.append(f"The gain from removing a cause is not given: {why}.")
         findings.tables.append(("Causes", table))
         return None

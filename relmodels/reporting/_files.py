@@ -18,7 +18,6 @@ from relmodels.records._lives import ages_from_dates
 from relmodels.records._log import Log, read_status
 from relmodels.records._numbers import looks_like_number, require_numbers
 from relmodels.records._tables import read_cells
-from relmodels.records._warranty import ages_from_warranty
 from relmodels.reporting._causes import OR_A_STATUS, gaps_as_blanks
 from relmodels.reporting._reading import may_be_status
 
@@ -147,11 +146,15 @@ class LogFile:
             x: self._column(x) if x in self._names else self._when(x) for x in _COLUMNS_OR_DATES
         }
         ages = ages_from_dates(
-            self.data.drop(columns=["age", "failed", "entry"], errors="ignore"),
+            self.data.drop(
+                columns=["age", "failed", "entry", "upper", "start_within"], errors="ignore"
+            ),
             end=self._column("end"),
             status=status,
             unit=unit,
             dayfirst=self.options.dayfirst,
+            yearfirst=self.options.yearfirst,
+            precision=self.options.precision,
             **dates,
         )
         arguments = self._of_units()
@@ -159,13 +162,9 @@ class LogFile:
             arguments["cause"] = cause[ages.index].where(ages["failed"] == 1)
             if "status" not in self._names:
                 self._note_removals(cause[ages.index], self._column("end")[ages.index])
-        time = ages["age"].rename(unit)
-        return {
-            "data": ages,
-            "time": time,
-            "status": "failed",
-            "entry": ages.get("entry"),
-        } | arguments
+        arguments |= {name: ages.get(name) for name in ("entry", "upper", "start_within")}
+        status = None if "upper" in ages else "failed"
+        return {"data": ages, "time": ages["age"].rename(unit), "status": status, **arguments}
 
     def _note_removals(self, cause: pd.Series, end: pd.Series) -> None:
         if removed := (cause.isna() & end.notna()).sum():
@@ -189,7 +188,7 @@ class LogFile:
         dates = {flag: self._when(flag) for flag in ("start", "since", "date", "restored", "until")}
         given = {flag: value for flag, value in dates.items() if value is not None}
         log = Log(self.data)
-        times = log.dates(given, self.options.dayfirst).times
+        times = log.dates(given, self.options.dayfirst, self.options.yearfirst).times
         start, since = (
             self._by_system(
                 pd.Series(np.broadcast_to(times[x], len(self.data)), self.data.index), f"--{x}"
@@ -223,6 +222,7 @@ class LogFile:
             restored=self._names.get("restored"),
             unit=unit,
             dayfirst=self.options.dayfirst,
+            yearfirst=self.options.yearfirst,
         )
         if self.options.since is not None:
             ages = watched_from(ages, self._entries(), unit)
@@ -246,14 +246,13 @@ class LogFile:
         return arguments
 
     def _from_chart(self) -> dict[str, Any]:
-        same_period = self.options.same_period
-        ages = ages_from_warranty(self.data, self._names["shipped"], same_period=same_period)
-        self.notes.append(
-            "Ages are in the chart's periods. Units are taken to ship all through a period, so a "
-            "return k periods later is aged between k - 0.5 and k + 0.5."
-        )
-        time = ages["age"].rename("periods")
-        return {"data": ages, "time": time, "upper": "upper", "freq_weights": "count"}
+        layout = {x: getattr(self.options, x) for x in ("limit", "same_period")}
+        return {
+            "data": self.data,
+            "shipped": self._names["shipped"],
+            "by_age": bool(self.options.by_age),
+            **layout,
+        }
 
     def arguments(self) -> dict[str, Any]:
         """For ``report``."""

@@ -64,15 +64,19 @@ class Evidence(ABC):
     Without ``in_full`` they leave out whatever takes a further search for bounds.
     """
 
-    @property
-    @abstractmethod
-    def last_age(self) -> float: ...
-
     @abstractmethod
     def details(self, alpha: float, in_full: bool) -> Details: ...
 
     @abstractmethod
     def pictures(self, alpha: float, in_full: bool) -> list[Picture]: ...
+
+
+class GroupEvidence(Evidence):
+    """With an observed curve, to set beside other groups'."""
+
+    @property
+    @abstractmethod
+    def last_age(self) -> float: ...
 
     @abstractmethod
     def blank_sketch(self, title: str) -> Sketch:

@@ -66,7 +66,10 @@ def _gap(results: LifetimeResults) -> float:
     if not observed.has_bounds:
         raise Untestable
     ages = observed.landmarks()
-    model, seen = results.reliability(ages), observed.reliability(ages)
+    model, seen = (
+        results.reliability(FitDetails(results).true_ages(ages)),
+        observed.reliability(ages),
+    )
     lower, upper = observed.limits(ages, _SURE_TAIL)
     gap = abs(model - seen)[(model < lower) | (model > upper)].max(initial=0)
     return float(gap) if gap > np.minimum(_REAL_GAP, (1 - seen[-1]) / 10) else 0.0

@@ -22,7 +22,7 @@ from relmodels.inference._limits import Level
 from relmodels.lifetime._details import FitDetails
 from relmodels.lifetime.models._limited_failure import LimitedFailure
 from relmodels.reporting._causes import Causes
-from relmodels.reporting._findings import Details, Evidence, Picture, Table, rough_table
+from relmodels.reporting._findings import Details, GroupEvidence, Picture, Table, rough_table
 from relmodels.reporting._observed import Observed
 from relmodels.reporting._pictures import (
     Band,
@@ -47,7 +47,7 @@ _ABOUT_BOUNDS = (
 
 
 @dataclass
-class Lives(Evidence, Saved, saved_as="lives"):
+class Lives(GroupEvidence, Saved, saved_as="lives"):
     """``ranking`` is None if no model has an estimate.
 
     Where the times lie on a coarse ``grid`` and nobody said how they were rounded, ``if_rounded``

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NoReturn, get_args
 
 from relmodels.data._rounding import Rounded
+from relmodels.records._coarse_dates import Precision
 from relmodels.records._dates import Unit
 
 _LAYOUTS = """\
@@ -13,18 +14,18 @@ layouts:
   dates        relmodels fleet.xlsx --start installed --end removed --until 2026-06-30
   work orders  relmodels orders.csv --system machine --date reported --start 2024-01-01 \\
                  --until 2026-06-30
-  warranty     relmodels returns.xlsx --shipped sold
+  warranty     relmodels returns.xlsx --shipped sold --limit 12
 """
 _WITHOUT_A_FILE = {"file", "at", "html", "csv"}
 _ANY_FILE = _WITHOUT_A_FILE | {"decimal", "encoding", "sep", "header", "sheet"}
 _OF_UNITS = {"status", "failed", "by", "count", "cause", "rounded", "resolution"}
 _NOT_OF_SYSTEMS = ("count", "upper", "cause", "rounded")
-_OF_DATES = {"start", "until", "since", "unit", "dayfirst"}
+_OF_DATES = {"start", "until", "since", "unit", "dayfirst", "yearfirst"}
 # Each layout by the flag that marks it: the other flags that it needs, and all that it takes.
 _FLAGS = {
-    "shipped": ((), {"same_period"}),
+    "shipped": ((), {"same_period", "limit", "by_age"}),
     "date": (("system", "start", "until"), _OF_DATES | {"system", "restored", "by"}),
-    "end": (("start",), _OF_DATES | _OF_UNITS),
+    "end": (("start",), _OF_DATES | _OF_UNITS | {"precision"}),
     "time": ((), _OF_UNITS | {"upper", "entry", "system"}),
 }
 
@@ -70,6 +71,7 @@ def _parser(version: str) -> argparse.ArgumentParser:
     add("--until", metavar="WHEN", help="when the records end")
     add("--since", metavar="WHEN", help="when the records begin, for units older than that")
     add("--unit", choices=get_args(Unit), metavar="UNIT", help="of age: hours, days (default), ...")
+    add("--precision", choices=get_args(Precision), help="if each date stands for a whole period")
 
     add = parser.add_argument_group("for repairable systems and warranty charts").add_argument
     add("--system", metavar="COLUMN", help="which system failed")
@@ -78,6 +80,8 @@ def _parser(version: str) -> argparse.ArgumentParser:
     add(
         "--shipped", metavar="COLUMN", help="the units shipped, beside a column of returns a period"
     )
+    add("--limit", type=float, metavar="PERIODS", help="the warranty's length")
+    add("--by-age", action="store_const", const=True, help="the columns are periods in service")
 
     group = parser.add_argument_group("for files that are ambiguous")
     add = group.add_argument
@@ -89,6 +93,7 @@ def _parser(version: str) -> argparse.ArgumentParser:
     add("--sheet", help="the sheet's name")
     about = "whether a chart's returns begin in its first shipping period, or in the one after"
     add("--same-period", action=argparse.BooleanOptionalAction, help=about)
+    add("--yearfirst", action="store_const", const=True, help="24-03-15 is in 2024")
     add = group.add_mutually_exclusive_group().add_argument
     add("--dayfirst", action="store_const", const=True, help="01/02/2024 is in February")
     add(

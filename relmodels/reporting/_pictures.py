@@ -74,8 +74,7 @@ def hazard_picture(fit: LifetimeResults, band: Band) -> Picture:
     sketch = Sketch("Risk of failure with age", response, "Hazard rate")
     sketch.line(ages, fit.hazard(ages), own.name)
     sketch.band(*band)
-    top = min(3 * sketch.heights(bands=False).max(initial=0), sketch.heights().max(initial=0))
-    return Picture(sketch.title, sketch.svg((0, _MARGIN * last), (0, 1.05 * top)))
+    return Picture(sketch.title, sketch.svg((0, _MARGIN * last), (0, sketch.top())))
 
 
 def ranking_picture(ranking: ModelComparison) -> Picture:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ _MOST_GROUPS = 200
 
 def read_columns(data: pd.DataFrame, time: Any, **given: Any) -> Rows:
     """Each argument is a column's name, a Series or an array."""
+    if isinstance(width := given.get("start_within"), Real) and width not in data.columns:
+        given["start_within"] = np.full(len(data), width)
     time, *values = (
         x if x is None or pd.api.types.is_list_like(x) or np.ndim(x) else get_column(data, x)
         for x in (time, *given.values())

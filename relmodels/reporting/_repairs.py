@@ -18,7 +18,7 @@ from relmodels.repairable._mcf import MeanCumulativeFunction
 from relmodels.repairable._mean_curve import RiskSets
 from relmodels.repairable._results import ProcessResults
 from relmodels.repairable._trend import trend_test
-from relmodels.reporting._findings import Details, Evidence, Picture, Table, rough_table
+from relmodels.reporting._findings import Details, GroupEvidence, Picture, Table, rough_table
 from relmodels.reporting._reading import without
 
 _MOST_SYSTEMS = 10  # in the table of those that fail most
@@ -36,7 +36,7 @@ def history_arguments(rows: Rows) -> tuple[Rows, dict[str, Any]]:
 
 
 @dataclass
-class Repairs(Evidence, Saved, saved_as="repairs"):
+class Repairs(GroupEvidence, Saved, saved_as="repairs"):
     """``fits`` has the models that the data permits, the one quoted first; none if none failed."""
 
     rows: Rows
@@ -166,8 +166,7 @@ class Repairs(Evidence, Saved, saved_as="repairs"):
             [fit.bounds("mtbf", coarse, alpha=alpha)[["lower", "upper"]] for fit in self.fits]
         )
         mtbf.band(coarse, np.array([lower.min(axis=1), upper.max(axis=1)]), level)
-        top = 1.05 * min(mtbf.heights().max(), 2.5 * mtbf.heights(bands=False).max())
         return [
             self.finish(counts, last),
-            Picture(mtbf.title, mtbf.svg((0, 1.03 * last), (0, top))),
+            Picture(mtbf.title, mtbf.svg((0, 1.03 * last), (0, mtbf.top()))),
         ]

@@ -22,7 +22,15 @@ from relmodels.data._frames import as_frame
 from relmodels.data._labels import label_index
 from relmodels.data._rounding import Rounded
 from relmodels.nonparametric._kaplan_meier import KaplanMeier
-from relmodels.reporting._findings import Details, Findings, Picture, Table, rough_table
+from relmodels.records._warranty import read_chart
+from relmodels.reporting._findings import (
+    Details,
+    Findings,
+    GroupEvidence,
+    Picture,
+    Table,
+    rough_table,
+)
 from relmodels.reporting._life_findings import b10_bounds, life_figures
 from relmodels.reporting._life_log import LifeLog
 from relmodels.reporting._lives import Lives
@@ -33,6 +41,7 @@ from relmodels.reporting._reading import (
     warn_of_unused_columns,
 )
 from relmodels.reporting._repair_log import RepairLog, repair_columns
+from relmodels.reporting._warranty import how_read, warranty_findings
 from relmodels.studies._parallel import run_tasks
 from relmodels.studies._ranking import ModelComparison
 
@@ -40,6 +49,7 @@ _NOTE = (
     "These findings were saved by an earlier version, and their bounds take the best model as "
     "known. The bounds in the tables of life and of groups allow for its choice."
 )
+_OR_NO_SYSTEM = "; or, for parts that fail only once, leave out system"
 _Result = TypeVar("_Result")
 _MOST_IN_FULL = 7  # groups: as many as one picture can tell apart
 _ALWAYS = ("units", "failures", "model", "b10", "b10_lower", "bound_model")
@@ -221,13 +231,13 @@ class Report(Saved, ShowsSummary):
 
     def _overview(self) -> Picture | None:
         """The groups' observed curves together."""
-        if len(self._groups) == 1 or not self._in_full:
+        curves = [x.evidence for x in self._groups if isinstance(x.evidence, GroupEvidence)]
+        if len(curves) < 2 or not self._in_full:
             return None
-        first = self._groups[0].evidence
-        sketch = first.blank_sketch(f"Observed, by {self._by}")
-        for series, group in enumerate(self._groups):
-            group.evidence.draw_observed(sketch, label_text(group.label), series)
-        return first.finish(sketch, max(group.evidence.last_age for group in self._groups))
+        sketch = curves[0].blank_sketch(f"Observed, by {self._by}")
+        for series, (group, curve) in enumerate(zip(self._groups, curves, strict=True)):
+            curve.draw_observed(sketch, label_text(group.label), series)
+        return curves[0].finish(sketch, max(curve.last_age for curve in curves))
 
     def _summarised(self, details: Sequence[Details] | None) -> Summary:
         comparison = self._comparison()
@@ -287,7 +297,7 @@ def findings_alone(found: Report) -> Summary:
 
 def report(
     data: Any,
-    time: Any,
+    time: Any = None,
     *,
     status: Any = None,
     upper: Any = None,
@@ -295,9 +305,14 @@ def report(
     cause: Any = None,
     rounded: Rounded | None = None,
     resolution: float | None = None,
+    start_within: Any = None,
     system: Any = None,
     by: Any = None,
     freq_weights: Any = None,
+    shipped: Any = None,
+    limit: float | None = None,
+    by_age: bool = False,
+    same_period: bool | None = None,
     at: ArrayLike = (),
     alpha: float = 0.05,
     models: Sequence[Any] | None = None,
@@ -330,6 +345,8 @@ def report(
         findings that hold whichever way they were.
     resolution : float, optional
         The step of that rounding; by default, that of the grid on which the failures lie.
+    start_within : float or column, optional
+        The width of the window in which each unit started, as for :class:`Weibull`.
     system : column, optional
         Whose each row is, for repairable systems. The table from :func:`ages_from_events` needs
         nothing more: its ``failed`` is the status, and its ``downtime`` gives the availability.
@@ -337,6 +354,12 @@ def report(
         Up to 200 groups, which are compared and then reported on one by one.
     freq_weights : column, optional
         How many units each row stands for.
+    shipped : column name, optional
+        Instead of ``time``, if ``data`` is a warranty chart: its column of units shipped.
+    limit : float, optional
+        The warranty's length, in the chart's periods.
+    by_age, same_period : bool, optional
+        How the chart is laid out, as for :func:`ages_from_warranty`.
     at : float or sequence, optional
         Ages at which to give the reliability; with ``system``, further spans of time in which to
         give the failures to expect.
@@ -366,15 +389,36 @@ def report(
     check_fraction("alpha", alpha)
     data, ages = as_frame(data), query_points("at", at).ravel()
     of_lives = {"upper": upper, "cause": cause, "freq_weights": freq_weights}
+    rounding = {"rounded": rounded, "resolution": resolution, "start_within": start_within}
     notes: list[str] = []
     doubts: list[str] = []
+    if shipped is not None:
+        others = {"time": time, "status": status, "entry": entry, "system": system, "by": by}
+        _refuse("a warranty chart", "", **others, **of_lives, **rounding)
+        with doubts_noted(doubts):
+            chart = read_chart(data, shipped, same_period, "mid-period", limit, by_age)
+        for doubt in doubts:
+            warn(doubt)
+        found = [warranty_findings(chart, models, ages, alpha)]
+        return Report(title or "Warranty report", how_read(chart), doubts, alpha, found, None)
+    if time is None:
+        raise TypeError("report needs time, the column of ages; or for a warranty chart, shipped.")
+    _refuse("a log", "", limit=limit, by_age=by_age or None, same_period=same_period)
     log: LifeLog | RepairLog
     with doubts_noted(doubts):
         if system is None:
-            rows = read_columns(data, time, status=status, entry=entry, groups=by, **of_lives)
+            rows = read_columns(
+                data,
+                time,
+                status=status,
+                entry=entry,
+                groups=by,
+                start_within=start_within,
+                **of_lives,
+            )
             log = LifeLog.read(rows, rounded, resolution, models, notes)
         else:
-            _refuse_for_systems(**of_lives, rounded=rounded, resolution=resolution, models=models)
+            _refuse("repairable systems", _OR_NO_SYSTEM, **of_lives, **rounding, models=models)
             columns = repair_columns(data, status)
             rows = read_columns(data, time, system=system, entry=entry, groups=by, **columns)
             log = RepairLog.read(rows)
@@ -395,9 +439,8 @@ def report(
     return Report(title, dropped + notes, doubts, alpha, groups, name)
 
 
-def _refuse_for_systems(**arguments: Any) -> None:
+def _refuse(subject: str, advice: str, **arguments: Any) -> None:
     if given := [name for name, value in arguments.items() if value is not None]:
         raise DataError(
-            f"A report on repairable systems takes no {' or '.join(given)}. Leave that out; or, "
-            "for parts that fail only once, leave out system."
+            f"A report on {subject} takes no {' or '.join(given)}. Leave that out{advice}."
         )

@@ -108,11 +108,13 @@ def _stacks(
     """Groups of one kind and of much the same size, padded with rows of no weight."""
     sizes = np.bincount(codes)
     starts = np.cumsum(sizes) - sizes
-    kinds = 4 * np.ceil(np.log(sizes) / np.log(1.3)).astype(int)
+    kinds = 8 * np.ceil(np.log(sizes) / np.log(1.3)).astype(int)
     if data.upper is not None:
         kinds += np.bincount(codes, np.isfinite(data.upper) * data.counts) > 0
     if data.entry is not None:
         kinds += 2 * (np.bincount(codes, data.entry) > 0)
+    if data.window is not None:
+        kinds += 4 * (np.bincount(codes, data.window) > 0)
     for kind in np.unique(kinds[chosen]):
         members = np.flatnonzero(chosen & (kinds == kind))
         slots = np.arange(sizes[members].max())
@@ -123,7 +125,8 @@ def _stacks(
             stack = data[order[starts[part, None] + slots * real]]
             weights = stack.weights if real.all() else stack.counts * real
             upper, entry = stack.upper if kind & 1 else None, stack.entry if kind & 2 else None
-            yield part, replace(stack, upper=upper, entry=entry, weights=weights)
+            window = stack.window if kind & 4 else None
+            yield part, replace(stack, upper=upper, entry=entry, weights=weights, window=window)
 
 
 def fit_groups(
@@ -138,6 +141,7 @@ def fit_groups(
     entry: Any = None,
     rounded: Rounded | None = None,
     resolution: float | None = None,
+    start_within: Any = None,
     shape: float | None = None,
     at: ArrayLike = (),
     alpha: float = 0.05,
@@ -163,6 +167,8 @@ def fit_groups(
         How the failure times were rounded.
     resolution : float, optional
         The step of that rounding; by default, that of the grid of the whole table.
+    start_within : float, column name or array_like, optional
+        As for :class:`Weibull`.
     shape : float, optional
         A fixed shape.
     at : float or sequence, optional
@@ -208,6 +214,7 @@ def fit_groups(
         "upper": upper,
         "entry": entry,
         "freq_weights": freq_weights,
+        "start_within": start_within,
     }
     rows = read_with_gaps(Source(len(data), data.index, data), given)
     lifetimes, rounding, unsound = sift_lifetimes(rows, rounded, resolution)

@@ -265,6 +265,7 @@ def compare_models(
     freq_weights: Any = None,
     rounded: Rounded | None = None,
     resolution: float | None = None,
+    start_within: Any = None,
     missing: Missing = "none",
 ) -> ModelComparison:
     """Fit each candidate by maximum likelihood, and rank them by AICc.
@@ -284,6 +285,8 @@ def compare_models(
         How the failure times were rounded.
     resolution : float, optional
         The step of that rounding; by default, that of the grid on which the failures lie.
+    start_within : float or array_like, optional
+        As for :class:`Weibull`.
     {missing}
 
     Returns
@@ -303,9 +306,8 @@ def compare_models(
     >>> rm.compare_models(fans.hours, fans.failed, models=["Weibull", "LogNormal"])
     <Ranking of fits to 70 units, best first: LogNormal, Weibull>
     """
-    rows = read_rows(
-        time, None, missing, status=status, upper=upper, entry=entry, freq_weights=freq_weights
-    )
+    seen = {"status": status, "upper": upper, "entry": entry, "freq_weights": freq_weights}
+    rows = read_rows(time, None, missing, **seen, start_within=start_within)
     models = (
         [models] if isinstance(models, (str, type)) else USUAL_MODELS if models is None else models
     )

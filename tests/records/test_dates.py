@@ -89,7 +89,7 @@ def test_one_order_of_day_and_month_for_the_table():
         (["13/02/2024"], ["14/02/2024"], {"dayfirst": False}, "dayfirst=False"),
         (["24-03-15"], ["24-05-02"], {}, "year may come first"),
         (["2024-01-01"] * 2, ["2024-02-01", "2024-02-30"], {}, "'2024-02-30' in rows 1"),
-        (["2024-01-01"], ["Feb 2024"], {}, "cannot be read"),
+        (["2024-01-01"], ["Spring 2024"], {}, "cannot be read"),
         (["2024-01-01"], [1500], {}, "cannot be read"),
         (["1900-01-01"], ["2024-01-01"], {}, "placeholders"),
         (["2024-01-01"], ["2924-01-01"], {}, "slips"),

@@ -156,6 +156,7 @@ def test_a_warranty_chart_is_fitted_as_intervals(run, table):
         [0, 0.5, 1.5, 0.5, 1.5, 2.5],
         upper=[0.5, 1.5, 2.5, np.nan, np.nan, np.nan],
         freq_weights=[4, 7, 6, 69, 75, 79],
+        start_within=1,
     )
     assert_allclose(found.b10_lower, ranking.bounds("quantile", 0.1, side="lower").lower)
 

@@ -21,12 +21,12 @@ from relmodels.lifetime.models._location_scale import Weibull
 from relmodels.numerics._newton import MAXITER
 
 _NOT_EXACT = (
-    "cannot take inspections or rounded times, which do not factor by cause. Give each failure's "
-    "exact time, or fit all causes as one with a lifetime model."
+    "cannot take inspections, rounded times or starts within a window, which do not factor by "
+    "cause. Give each failure's exact time, or fit all causes as one with a lifetime model."
 )
 _REFUSED = {
     "status": "takes no status: leave the cause blank for a unit still running.",
-    **dict.fromkeys(("upper", "rounded", "resolution"), _NOT_EXACT),
+    **dict.fromkeys(("upper", "rounded", "resolution", "start_within"), _NOT_EXACT),
 }
 
 

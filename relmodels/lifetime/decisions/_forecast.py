@@ -17,6 +17,7 @@ from relmodels.data._frames import as_frame, is_frame
 from relmodels.data._rows import read_rows
 from relmodels.distributions._family import Family
 from relmodels.distributions._limited import Limited
+from relmodels.distributions._windowed import Windowed
 from relmodels.inference._parameters import Design
 from relmodels.inference._prediction import (
     DRAWS,
@@ -40,12 +41,17 @@ _LEVELLED_OFF = 3.0  # a log cumulative hazard past which no weak unit is left
 
 @dataclass
 class Units:
-    """Units that are watched from ``start`` to ``end``, with a row of ``design`` each."""
+    """Units that are watched from ``start`` to ``end``, with a row of ``design`` each.
+
+    Those that started within a ``window`` differ in true age, so each keeps its ``limit`` apart.
+    """
 
     design: Design
     start: Array
     end: Array
     counts: Array
+    window: Array | None = None
+    limit: Array | None = None
 
 
 @dataclass
@@ -56,22 +62,30 @@ class Fleet:
     ages: Array
     counts: Array
     limits: Array
+    window: Array | None
 
     def within(self, horizon: float) -> Units:
+        if self.window is not None:
+            ages, half = self.ages, self.window / 2
+            is_live = (ages + horizon + half > 0) & (ages - half < self.limits)
+            live = np.flatnonzero(is_live & (self.counts > 0))
+            end = np.minimum(ages + horizon, self.limits + self.window)
+            columns = ages, end, self.counts, self.window, self.limits
+            return Units(self.design.take(live), *(x[live] for x in columns))
         start, end = np.maximum(self.ages, 0), np.minimum(self.ages + horizon, self.limits)
         live = np.flatnonzero((end > start) & (self.counts > 0))
         return Units(self.design.take(live), start[live], end[live], self.counts[live])
 
 
-def read_fleet(layout: Layout, ages: Any, exog: Any, freq_weights: Any, limit: Any) -> Fleet:
+def read_fleet(layout: Layout, exog: Any, usual_window: float, **given: Any) -> Fleet:
     frame = as_frame(exog) if is_frame(exog) else None
-    given = {"ages": ages, "freq_weights": freq_weights, "limit": limit}
     for name, value in given.items():
         if isinstance(value, str):
             given[name] = Source(0, None, frame).align(value, name)
     ages = given.pop("ages")
-    if limit is not None:
-        query_points("limit", given["limit"])
+    for name in ("limit", "start_within"):
+        if given[name] is not None:
+            query_points(name, given[name])
     if np.size(ages) == 0:
         raise DataError("ages is empty. Give the present age of each unit still running.")
     ages = ages if np.ndim(ages) else [ages]
@@ -96,20 +110,23 @@ def read_fleet(layout: Layout, ages: Any, exog: Any, freq_weights: Any, limit: A
         )
     counts, ones = rows.counts(), np.ones(len(rows))
     limits = rows.columns.get("limit", np.inf) * ones
-    return Fleet(
-        design.take(places), rows.columns["endog"], ones if counts is None else counts, limits
-    )
+    ages = rows.columns["endog"]
+    window = rows.columns.get("start_within", usual_window * (ages != 0))
+    rows.refuse(np.isinf(window), "start_within", "is infinite", "Give the window's width.")
+    counts = ones if counts is None else counts
+    return Fleet(design.take(places), ages, counts, limits, window if window.any() else None)
 
 
 def _merged(units: Units) -> Units:
-    first, sets = units.design.distinct(units.start, units.end)
-    counts = np.bincount(sets, units.counts)
-    return Units(units.design.take(first), units.start[first], units.end[first], counts)
+    more = [x for x in (units.window, units.limit) if x is not None]
+    first, sets = units.design.distinct(units.start, units.end, *more)
+    start, end, counts = units.start[first], units.end[first], np.bincount(sets, units.counts)
+    return Units(units.design.take(first), start, end, counts, *(x[first] for x in more))
 
 
 def _condensed(units: Units, horizon: float) -> Units:
     """Far fewer units with the same sums, since the chance of failing is smooth in age."""
-    if len(units.start) <= 2 * _BINS:
+    if len(units.start) <= 2 * _BINS or units.window is not None:
         return units
     # Within a class of units one number tells both ends: a new unit's end, or an old one's start.
     is_new, is_cut = units.start == 0, units.end != units.start + horizon
@@ -133,8 +150,15 @@ def _moments(family: Family, params: Array, units: Units) -> Array:
     sums = np.zeros((2, len(params)))
     for part, rows in blocks(len(params), len(units.start)):
         linked = units.design.take(rows).linked(params[part])
-        so_far = family.log_reached(units.start[rows], *linked)
-        chance = -np.expm1(family.log_survival(units.end[rows], *linked) - so_far)
+        start, end = units.start[rows], units.end[rows]
+        if units.window is None or units.limit is None:
+            chance = -np.expm1(
+                family.log_survival(end, *linked) - family.log_reached(start, *linked)
+            )
+        else:
+            chance = Windowed(family).chance(
+                start, end, units.limit[rows], *linked, units.window[rows]
+            )
         chance[np.isnan(chance)] = 1  # past the end of the distribution
         sums[:, part] += chance @ units.counts[rows], chance**2 @ units.counts[rows]
     return sums
@@ -233,8 +257,9 @@ def forecast(
     Notes
     -----
     A unit of age a fails within h with chance ``p = 1 - R(a + h)/R(a)``, and ``expected`` is the
-    sum of those. For each plausible set of parameters the count is taken as binomial, with mean
-    ``sum(p)`` and variance ``sum(p (1 - p))``. The limits are quantiles of the mixture of those.
+    sum of those; for a start within a window, R is ``Windowed``'s. For each plausible set of
+    parameters the count is taken as binomial, with mean ``sum(p)`` and variance ``sum(p (1 - p))``.
+    The limits are quantiles of the mixture of those.
 
     References
     ----------

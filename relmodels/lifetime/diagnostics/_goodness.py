@@ -18,6 +18,7 @@ from relmodels.common._errors import DataError
 from relmodels.data._kinds import CENSORED, REGRESSION
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
+from relmodels.distributions._windowed import as_recorded
 from relmodels.inference._parameters import Design
 from relmodels.lifetime._problem import LifetimeFit
 from relmodels.lifetime.estimators._simulator import Once
@@ -43,16 +44,16 @@ class _Curve(NamedTuple):
 
 def _observed_curve(data: Lifetimes) -> _Curve:
     """``data`` has each unit's fitted cumulative hazard, while watched, for its ages."""
-    count, n = data.time.shape
+    counts, count, n = data.counts, len(data.time), data.counts[0].sum()
     knots, top = data.time, np.exp(-data.time)
     bottom = 0 if data.upper is None else np.exp(-data.upper)
     is_spread = ~data.exact & ((bottom == 0) | (top - bottom > _NARROW))
-    slopes = np.where(is_spread, 1 / (top - bottom), 0)
-    drops = 1 + slopes * bottom
+    slopes = np.where(is_spread, counts / (top - bottom), 0)
+    drops = counts + slopes * bottom
     if data.upper is not None:
         is_closed = is_spread & (bottom > 0)
         knots = np.hstack([knots, np.where(is_closed, data.upper, knots)])
-        slopes, drops = np.hstack([slopes, -slopes * is_closed]), np.hstack([drops, 1 - drops])
+        slopes, drops = np.hstack([slopes, -slopes * is_closed]), np.hstack([drops, counts - drops])
     order, start = np.argsort(knots, axis=1), np.zeros((count, 1))
     slope, offset = (
         1 - np.hstack([start, np.take_along_axis(x, order, 1).cumsum(axis=1)]) / n
@@ -118,20 +119,20 @@ def _chi_square_of_intervals(curve: _Curve, n: int, cells: int) -> Array:
 def _statistic(name: str, hazards: Lifetimes, cells: int, looked_once: bool) -> Array:
     if name == "chi2" and hazards.upper is None:
         return _chi_square(hazards, cells)
-    curve, n = (_excess_found if looked_once else _observed_curve)(hazards), hazards.time.shape[1]
+    curve, n = (_excess_found if looked_once else _observed_curve)(hazards), hazards.counts[0].sum()
     return (
         _chi_square_of_intervals(curve, n, cells) if name == "chi2" else _distance(name, curve, n)
     )
 
 
 def _hazards(family: Family, params: Array, data: Lifetimes, design: Design) -> Lifetimes:
-    linked = design.linked(params)
+    family, linked = as_recorded(family, design.linked(params), data.window)
     entered = 0 if data.entry is None else family.log_reached(data.entry, *linked)
     hazards = np.maximum(entered - family.log_reached(data.time, *linked), 1e-300)
     upper = data.upper
     if upper is not None:
         upper = np.where(np.isfinite(upper), entered - family.log_survival(upper, *linked), np.inf)
-    return replace(data, time=hazards, upper=upper, entry=None)
+    return replace(data, time=hazards, upper=upper, entry=None, window=None)
 
 
 def _check_testable(fit: LifetimeFit) -> None:

@@ -10,6 +10,8 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.data._kinds import CENSORED, REGRESSION, Kind
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rounding import rankable
+from relmodels.distributions._windowed import Windowed, as_recorded
+from relmodels.inference._parameters import Design
 from relmodels.lifetime._problem import LifetimeFit
 from relmodels.nonparametric._product_limit import ProductLimit
 from relmodels.nonparametric._ranks import median_ranks
@@ -34,14 +36,30 @@ def plotting_positions(data: Lifetimes, is_rounded: bool = False) -> tuple[Array
 
 
 @quietly
+def true_ages(fit: LifetimeFit, ages: Array, data: Lifetimes, design: Design) -> Array:
+    """Where to draw what was observed at recorded ages, so that it lies on the curve if that holds.
+
+    A start within a window blurs the curve, so each goes to the age at which the life's own curve
+    is as high as the blurred one.
+    """
+    if data.window is None:
+        return ages
+    linked, width = design.linked(fit.params), np.average(data.window, weights=data.counts)
+    moved = fit.curve.age_at(-Windowed(fit.curve).log_reached(ages, *linked, width), *linked)
+    return np.where(ages > 0, np.clip(moved, ages - width / 2, ages + width / 2), ages)
+
+
+@quietly
 def mean_reliability(fit: LifetimeFit, ages: Array) -> Array:
-    """Over the fitted units."""
+    """Over the fitted units, at ages as they were recorded."""
     design, data = fit.problem.fitted_design, fit.problem.data
-    first, sets = design.distinct()
+    first, sets = design.distinct(*([] if data.window is None else [data.window]))
     shares, total = np.bincount(sets, data.counts * data.informative), np.zeros(len(ages))
     for part, columns in blocks(len(first), max(len(ages), 1)):
-        linked = (x[:, None] for x in design.take(first[part]).linked(fit.params))
-        total[columns] += shares[part] @ np.exp(fit.curve.log_survival(ages[columns], *linked))
+        window = None if data.window is None else data.window[first[part]]
+        curve, linked = as_recorded(fit.curve, design.take(first[part]).linked(fit.params), window)
+        rows = (x[:, None] for x in np.broadcast_arrays(*linked))
+        total[columns] += shares[part] @ np.exp(curve.log_survival(ages[columns], *rows))
     return total / shares.sum()
 
 
@@ -72,7 +90,7 @@ def cox_snell(fit: LifetimeFit) -> Array:
     """A rounded failure has the residual to be expected in its interval."""
     advice = "They need each failure's time. Use goodness_of_fit."
     fit.problem.require(_ANY - {Kind.INSPECTIONS}, "Residuals", advice)
-    data, curve, linked = fit.problem.data, fit.curve, fit.row_parameters
+    data, (curve, linked) = fit.problem.data, fit.recorded
     entered = 0 if data.entry is None else curve.log_reached(data.entry, *linked)
     hazard = entered - curve.log_reached(data.time, *linked)
     if data.upper is None:

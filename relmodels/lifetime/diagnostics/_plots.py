@@ -18,7 +18,7 @@ from relmodels.graphics._chart import Chart, thin
 from relmodels.inference._limits import Level, monotone
 from relmodels.inference._parameters import Design
 from relmodels.lifetime._problem import LifetimeFit, LifetimeProblem
-from relmodels.lifetime.diagnostics._observed import cox_snell, plotting_positions
+from relmodels.lifetime.diagnostics._observed import cox_snell, plotting_positions, true_ages
 from relmodels.nonparametric._product_limit import ProductLimit
 from relmodels.nonparametric._turnbull_estimate import turnbull
 
@@ -117,21 +117,22 @@ def _curves(fit: LifetimeFit, ax: Any, exog: Any, alpha: float, which: str) -> C
         limits, name = band(fit, which, ages, setting.design, alpha)
         chart.band(ages, np.minimum(limits, 1e300), name, series)
         if which == "reliability" and setting.data is not None:
-            _draw_observed(
-                chart, setting.data, "inspections" if fit.problem.rounding is None else "observed"
-            )
+            _draw_observed(chart, fit, setting.data, setting.design)
     chart.ax.set_xlim(0, last)
     return chart
 
 
-def _draw_observed(chart: Chart, data: Lifetimes, intervals_label: str) -> None:
+def _draw_observed(chart: Chart, fit: LifetimeFit, data: Lifetimes, design: Design) -> None:
     if data.upper is None:
         curve = ProductLimit(data)
         steps = np.r_[0, curve.time, curve.last_seen]
-        chart.line(steps, curve.step(curve.reliability, steps, 1), "Kaplan-Meier", None, steps=True)
+        heights = curve.step(curve.reliability, steps, 1)
+        chart.line(true_ages(fit, steps, data, design), heights, "Kaplan-Meier", None, steps=True)
     else:
         inspected, failed = turnbull(data)
-        chart.points(inspected, 1 - failed, intervals_label)
+        is_inspected = fit.problem.rounding is None and data.window is None
+        label = "inspections" if is_inspected else "observed"
+        chart.points(true_ages(fit, inspected, data, design), 1 - failed, label)
 
 
 def _reliability(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure":
@@ -154,7 +155,7 @@ class Paper:
 
     def __init__(self, fit: LifetimeFit, ax: Any) -> None:
         self.chart, self.family, self.problem = Chart(ax), fit.family, fit.problem
-        self._linked = [each[0] for each in fit.row_parameters]
+        self._fit, self._linked = fit, [each[0] for each in fit.row_parameters]
         self._shown: list[float] = []
         first, last = fit.problem.data.span
         self._is_log = self.family.is_positive
@@ -171,8 +172,16 @@ class Paper:
         if fractions[-1] > 1e-9:
             self._shown.append(min(fractions[-1], 0.5))
 
-    def points(self, data: Lifetimes, label: str, marker: int, series: int | None) -> None:
+    def points(
+        self,
+        data: Lifetimes,
+        label: str,
+        marker: int,
+        series: int | None,
+        design: Design | None = None,
+    ) -> None:
         times, fractions = plotting_positions(data, self.problem.rounding is not None)
+        times = times if design is None else true_ages(self._fit, times, data, design)
         keep = thin(len(times))
         keep = keep[(fractions[keep] > 0) & (fractions[keep] < 1 - 1e-9)]
         style = MARKERS[marker % len(MARKERS)], series
@@ -197,7 +206,8 @@ def _probability(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure"
         limits, name = band(fit, "reliability", paper.ages, setting.design, alpha)
         paper.chart.band(paper.ages, paper.height(1 - limits), name, series)
         if setting.data is not None:
-            paper.points(setting.data, "failures", series, series if len(chosen) > 1 else None)
+            colour = series if len(chosen) > 1 else None
+            paper.points(setting.data, "failures", series, colour, setting.design)
     return paper.finish("upper left" if len(chosen) == 1 else "beside")
 
 

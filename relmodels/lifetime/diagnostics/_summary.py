@@ -12,6 +12,7 @@ from relmodels.base._description import (
     same_in_every_row,
 )
 from relmodels.common._arrays import quietly
+from relmodels.common._text import show
 from relmodels.lifetime._problem import LifetimeFit
 from relmodels.lifetime.diagnostics._coarse_grid import coarse_grid, rounding_advice
 
@@ -36,6 +37,9 @@ def data_facts(fit: LifetimeFit) -> list[tuple[str, Any]]:
         facts.append(("Failures in intervals", int(data.counts[data.failed & ~data.exact].sum())))
     if data.entry is not None:
         facts.append(("Late entries", int(data.counts[data.entry > 0].sum())))
+    if data.window is not None:
+        least, most = (show(x(data.window[data.informative])) for x in (np.min, np.max))
+        facts.append(("Start within", least if least == most else f"{least} to {most}"))
     return facts
 
 

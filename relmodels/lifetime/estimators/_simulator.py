@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from relmodels.common._errors import DataError
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rounding import Rounding
 from relmodels.distributions._family import Family
+from relmodels.distributions._windowed import Windowed
 from relmodels.inference._parameters import Design
 from relmodels.nonparametric._product_limit import ProductLimit
 from relmodels.numerics._basis import Basis
 
 _MOST_UNITS = 2_000_000
 _CHUNK = 2**18  # lives in a stack
+_TRIED = 8  # starts, from which one is drawn for a unit that entered late
 _EARLIEST = 1e-9  # of the last age: where a life is put that a normal distribution has below 0
 
 
@@ -96,6 +99,23 @@ def inspections_of(data: Lifetimes, rounding: Rounding | None) -> Inspections | 
     return Once(data) if (data.time <= earliest)[data.failed].all() else OwnRhythm(data)
 
 
+def _leads(
+    family: Family,
+    linked: list[Array],
+    window: Array,
+    entry: Array | None,
+    random: np.random.Generator,
+) -> Array:
+    """How long before the middle of its window each unit started, given that it reached entry."""
+    leads = window * (random.random((1 if entry is None else _TRIED, *window.shape)) - 0.5)
+    if entry is None:
+        return leads[0]
+    # With Gumbel noise, the greatest is drawn in proportion to the chance of reaching the entry.
+    chances = family.log_reached(np.maximum(entry + leads, 0) * (entry > 0), *linked)
+    drawn = (chances + random.gumbel(size=leads.shape)).argmax(axis=0)
+    return np.take_along_axis(leads, drawn[None], 0)[0]
+
+
 class Simulator:
     """The design of a test, recovered from its data.
 
@@ -120,14 +140,14 @@ class Simulator:
             )
         # Sorted, so that the order and the counting of rows cannot change the draws.
         columns = [column for x in design.matrices if x is not None for column in x.T]
-        keys = [*columns, data.entry, data.failed_by, data.time]
+        keys = [*columns, data.window, data.entry, data.failed_by, data.time]
         order = np.lexsort([key for key in keys if key is not None])
         units = np.repeat(order, repeats[order])
         self.data = data = replace(data, weights=None)[units]
         self.design, self._is_alike = design.take(units), not columns
         one_stop = (data.time[~data.exact] == data.time[-1]).all()
         self._by_failures = bool(data.stopped_at_failures) and (self._is_alike or one_stop)
-        is_timed = data.upper is None and data.entry is None
+        is_timed = data.upper is None and data.entry is None and data.window is None
         self._same_failures = same_failures and one_stop and self._is_alike and is_timed
         self.inspections = inspections_of(data, rounding)
 
@@ -167,16 +187,22 @@ class Simulator:
             life = life_at(-np.log1p(by_the_end * np.exp(-hazards)))
             return Lifetimes(np.where(data.exact, life, data.time), pattern)
         entry = None if data.entry is None else np.tile(data.entry, (count, 1))
-        life = life_at(hazards if entry is None else hazards - family.log_reached(entry, *linked))
+        window = None if data.window is None else np.tile(data.window, (count, 1))
+        lead = 0 if window is None else _leads(family, linked, window, entry, random)
+        if entry is not None:
+            hazards -= family.log_reached(np.maximum(entry + lead, 0) * (entry > 0), *linked)
+        life = life_at(hazards)
+        if window is not None:
+            life = np.maximum(life - lead, _EARLIEST * data.time[-1])
         if self._by_failures:
             stop = np.sort(life, axis=1)[:, data.exact.sum() - 1, None]
         else:
             stop = self._stopping_times(count, random)
         if self.inspections is None:
-            return Lifetimes(np.minimum(life, stop), life <= stop, entry=entry)
+            return Lifetimes(np.minimum(life, stop), life <= stop, entry=entry, window=window)
         start, end = self.inspections.record(life, stop, random)
         start, exact = np.maximum(start, 0 if entry is None else entry), start == end
-        return Lifetimes(start, exact, np.where(exact, np.inf, end), entry)
+        return Lifetimes(start, exact, np.where(exact, np.inf, end), entry, window=window)
 
     def samples(
         self, family: Family, params: Array, count: int, random: np.random.Generator
@@ -185,3 +211,48 @@ class Simulator:
         height, linked = max(1, _CHUNK // len(self.data.time)), self.design.linked(params)
         for done in range(0, count, height):
             yield self._draw(family, linked, min(height, count - done), random)
+
+
+class ChartSimulator:
+    """For units with one window and one schedule, as on a warranty chart: counts, at any volume.
+
+    At each age of the schedule, a survivor leaves with the chance that the data shows there.
+    """
+
+    def __init__(
+        self, data: Lifetimes, inspections: OneSchedule, width: float, design: Design
+    ) -> None:
+        self.inspections, self._ages = inspections, inspections.ages[:-1]
+        self.design, self.bases = design, ()
+        size, ages = len(self._ages) - 1, self._ages
+        places = np.searchsorted(ages, data.time) + (size - 1) * ~data.failed
+        counts = np.bincount(places, data.counts, 2 * size)
+        time, upper = np.r_[ages[:-1], ages[1:]], np.r_[ages[1:], np.full(size, np.inf)]
+        self.data = Lifetimes(time, time < 0, upper, None, counts, 0 * time + width)
+        failed, left = counts.reshape(2, size)
+        self._leaving = left / np.maximum((failed + left)[::-1].cumsum()[::-1] - failed, 1)
+
+    @classmethod
+    def of(cls, data: Lifetimes, design: Design) -> Self | None:
+        data = data[data.informative]
+        if data.window is None or np.ptp(data.window) or data.entry is not None:
+            return None
+        inspections = None if data.exact.any() else inspections_of(data, None)
+        if not isinstance(inspections, OneSchedule):
+            return None
+        return cls(data, inspections, data.window[0], design)
+
+    def samples(
+        self, family: Family, params: Array, count: int, random: np.random.Generator
+    ) -> Iterator[Lifetimes]:
+        """One stack of ``count`` simulated samples."""
+        assert self.data.window is not None
+        reached = Windowed(family).log_reached(self._ages, *params, self.data.window[0])
+        chances = np.nan_to_num(-np.expm1(np.diff(reached)), nan=1).clip(0, 1)
+        counts = np.empty((count, 2, len(chances)))
+        running = np.full(count, round(self.data.counts.sum()))
+        for cell, chance in enumerate(chances):
+            for kind, share in enumerate((chance, self._leaving[cell])):
+                counts[:, kind, cell] = gone = random.binomial(running, share)
+                running = running - gone
+        yield replace(self.data[None][np.zeros(count, int)], weights=counts.reshape(count, -1))

@@ -1,16 +1,17 @@
 """What the likelihoods of censored lifetimes share."""
 
 from abc import ABC
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
+from relmodels.distributions._windowed import as_recorded
 from relmodels.inference._corrections import EmpiricalCorrection, TangentCorrection
 from relmodels.inference._likelihood import Correction, Likelihood
 from relmodels.inference._row_likelihood import RowLikelihood, pick
@@ -18,7 +19,8 @@ from relmodels.inference._targets import Quantity
 from relmodels.lifetime._quantities import curve_quantities, life_quantities
 from relmodels.lifetime.likelihoods._existence import has_estimate
 from relmodels.numerics._basis import Basis
-from relmodels.numerics._calculus import differentiate
+from relmodels.numerics._blocks import blocks
+from relmodels.numerics._calculus import differentiate, log1mexp
 from relmodels.numerics._newton import Optimum, maximise, tangents
 from relmodels.numerics._quadrature import condense
 
@@ -26,8 +28,36 @@ from relmodels.numerics._quadrature import condense
 # of the way from a test stopped at a failure to one stopped at a time. Chosen by simulation.
 _UNSEEN_SCALE = 0.3
 _FULL_WEIGHT = 1 - 1e-5  # the rest would move no bound, and costs a second form of q
+_FEW_WINDOWS = 100  # rows: with more, merging those that are alike repays its cost
 FOR_FITS = 2000  # bins: the log-likelihood then holds to about 1e-10 of itself
 FOR_BOUNDS = 300  # which need only its changes near the optimum
+
+
+class Chosen:
+    """Some rows of each problem, out of arrays that broadcast to (..., problems, rows)."""
+
+    def __init__(self, mask: Array) -> None:
+        self.mask = mask
+        # Where all problems choose alike, what is one number for a problem stays one number.
+        self.key = (..., mask[0] if len(mask) == 1 else mask)
+
+    def __bool__(self) -> bool:
+        return bool(self.mask.any())
+
+    def of(self, array: Array) -> Array:
+        if len(self.mask) == 1:
+            return array if array.shape[-1] == 1 else array[self.key]
+        return np.broadcast_to(array, (*array.shape[:-2], *self.mask.shape))[self.key]
+
+
+class _RowKinds(NamedTuple):
+    """Failures at an ``age``, failures inside an interval, and units still running."""
+
+    timed: Array
+    inside: Array
+    running: Array
+    age: Array
+    log_width: Array  # of an interval so narrow that it counts as timed
 
 
 class LifeLikelihood(Likelihood, ABC):
@@ -72,7 +102,8 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
         ln R(t)                  for a unit still running at t
         ln(R(t) - R(upper))      for a failure in (t, upper]
 
-    less ``ln R(entry)`` if it entered late.
+    less ``ln R(entry)`` if it entered late. With a start within a window, f and R are ``Windowed``.
+    Each row is differentiated numerically by its own predictors, unless a subclass has a formula.
 
     References
     ----------
@@ -81,6 +112,8 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
 
     takes_stacks: ClassVar[bool] = True  # of more than one sample
     is_quick: ClassVar[bool] = False  # enough that large data needs no condensing to be fitted
+    narrow = 1e-5  # of its end: a shorter interval's chance is better had from the density
+    is_numerical = False
 
     def __init__(self, family: Family, data: Lifetimes, bases: Sequence[Basis]) -> None:
         super().__init__(bases)
@@ -88,10 +121,87 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
         self.has_covariates = any(basis.columns is not None for basis in bases)
         self.used = data.informative
         self.weights = data.weights if self.used.all() else data.counts * self.used
+        if self.is_numerical or data.window is not None:
+            self.is_numerical, self.block = True, 2048 if data.window is None else 256
+            self.flattest = 1e-5  # well above the noise of numerical derivatives
 
     @cached_property
     def failures(self) -> Array:
         return self.data.failures
+
+    @cached_property
+    @quietly
+    def _row_kinds(self) -> _RowKinds:
+        data, used = self.data, self.used
+        timed, inside = used & data.exact, used & data.failed & ~data.exact
+        if data.upper is None:
+            return _RowKinds(timed, inside, used & ~data.failed, data.time, np.zeros((1, 1)))
+        narrow = inside & (data.upper - data.time < self.narrow * data.upper)
+        age = np.where(narrow, (data.time + data.upper) / 2, data.time)
+        log_width = np.where(narrow, np.log(data.upper - data.time), 0)
+        return _RowKinds(timed | narrow, inside & ~narrow, used & ~data.failed, age, log_width)
+
+    def _sum_parts(
+        self,
+        total: Array,
+        samples: Array,
+        rows: slice,
+        density: Callable[[Array, Chosen], Array],
+        survival: Callable[[Array, Chosen], Array],
+        between: Callable[[Array, Array], Array],
+    ) -> Array:
+        """Fill ``total`` with each row's terms, by the kind of the row."""
+        data, kinds = self.data, self._row_kinds
+        age = pick(kinds.age, samples, rows)
+        if chosen := Chosen(pick(kinds.timed, samples, rows)):
+            total[chosen.key] = density(chosen.of(age), chosen)
+        if chosen := Chosen(pick(kinds.running, samples, rows)):
+            total[chosen.key] = survival(chosen.of(age), chosen)
+        if data.upper is not None and (chosen := Chosen(pick(kinds.inside, samples, rows))):
+            upper = chosen.of(pick(data.upper, samples, rows))
+            total[chosen.key] = between(survival(chosen.of(age), chosen), survival(upper, chosen))
+        if data.entry is not None:
+            entry = pick(data.entry, samples, rows)
+            if chosen := Chosen(pick(self.used, samples, rows) & (entry > 0)):
+                total[chosen.key] -= survival(chosen.of(entry), chosen)
+        return total
+
+    def _log_widths(self, samples: Array, rows: slice) -> Any:
+        return 0.0 if self.data.upper is None else pick(self._row_kinds.log_width, samples, rows)
+
+    def _loglikes(self, samples: Array, rows: slice, *predictors: Array) -> Array:
+        window = None if self.data.window is None else pick(self.data.window, samples, rows)
+        linked = self.row_parameters(predictors, samples)
+        family, linked = as_recorded(self.family, linked, window, self.data.lead)
+        shape = np.broadcast_shapes(
+            *(x.shape for x in linked), pick(self.used, samples, rows).shape
+        )
+        levels = self._sum_parts(
+            np.zeros(shape),
+            samples,
+            rows,
+            lambda t, chosen: family.log_density(t, *map(chosen.of, linked)),
+            lambda t, chosen: family.log_reached(t, *map(chosen.of, linked)),
+            lambda lower, upper: lower + log1mexp(upper - lower),
+        )
+        return levels + self._log_widths(samples, rows)
+
+    def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
+        return differentiate(
+            lambda *x: self._loglikes(samples, rows, *x), predictors, self.steps(predictors), True
+        )
+
+    @quietly
+    def values(self, theta: Array, samples: Array) -> Array:
+        if not self.is_numerical:
+            return super().values(theta, samples)
+        total = np.zeros(len(theta))
+        for part, rows in blocks(len(theta), self.row_count):
+            levels = self._loglikes(samples[part], rows, *self.predictors(theta[part], rows))
+            if self.weights is not None:
+                levels *= pick(self.weights, samples[part], rows)
+            total[part] += levels.sum(axis=1)
+        return total
 
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
         """Of one sample that has passed the usual checks, or NoEstimateError."""
@@ -223,9 +333,9 @@ def _last_failure_before(ends: Array, failed: Array) -> Array:
 
 def condensed(data: Lifetimes, bins: int) -> Lifetimes:
     """The data itself where that would gain little. Rows with two ages are merged, not moved."""
-    if len(data.time) <= 4 * bins:
+    if len(data.time) <= (4 * bins if data.window is None else _FEW_WINDOWS):
         return data
-    is_plain = data.informative
+    is_plain = data.informative & (data.leeway == 0)
     if data.upper is not None:
         is_plain = is_plain & ~np.isfinite(data.upper)
     if data.entry is not None:
@@ -235,16 +345,17 @@ def condensed(data: Lifetimes, bins: int) -> Lifetimes:
         chosen = is_plain & (data.exact == exact)
         counts = None if data.weights is None else data.weights[chosen]
         time, counts = condense(data.time[chosen], counts, bins)
-        columns.append([time, time if exact else time + np.inf, 0 * time, counts])
+        columns.append([time, time if exact else time + np.inf, 0 * time, 0 * time, counts])
     others = data[data.informative & ~is_plain]
     if len(others.time):
         entry = 0 * others.time if others.entry is None else others.entry
-        table = np.array([others.time, others.failed_by, entry])
+        table = np.array([others.time, others.failed_by, entry, 0 * entry + 2 * others.leeway])
         order = np.lexsort(table)
         first = np.flatnonzero(
             np.r_[True, (table[:, order[1:]] != table[:, order[:-1]]).any(axis=0)]
         )
         columns.append([*table[:, order[first]], np.add.reduceat(others.counts[order], first)])
-    time, failed_by, entry, counts = np.hstack(columns)
+    time, failed_by, entry, window, counts = np.hstack(columns)
     upper = None if data.upper is None else np.where(time == failed_by, np.inf, failed_by)
-    return Lifetimes(time, time == failed_by, upper, None if data.entry is None else entry, counts)
+    late, wide = None if data.entry is None else entry, None if data.window is None else window
+    return Lifetimes(time, time == failed_by, upper, late, counts, wide)

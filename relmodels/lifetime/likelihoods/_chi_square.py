@@ -25,7 +25,8 @@ def log_totals(data: Lifetimes, shapes: Array) -> Array:
 
 
 def has_exact_limits(family: Family, data: Lifetimes) -> bool:
-    return isinstance(family, WeibullFamily) and family.shape is not None and data.upper is None
+    is_timed = data.upper is None and data.window is None
+    return isinstance(family, WeibullFamily) and family.shape is not None and is_timed
 
 
 @quietly

@@ -28,11 +28,15 @@ def _extent(data: Lifetimes) -> tuple[Array, Array]:
 def has_estimate(data: Lifetimes, free_shape: bool) -> Array:
     """For samples without covariates: not if one age could be every unit's time of failure."""
     reached, failed_by = _extent(data)
-    return (
-        (reached > failed_by * (1 + _SAME_AGE))
-        if free_shape
-        else (reached > 0) & (failed_by < np.inf)
-    )
+    if not free_shape:
+        return (reached > 0) & (failed_by < np.inf)
+    is_spread = reached > failed_by * (1 + _SAME_AGE)
+    if data.window is None:
+        return is_spread
+    before, after = (1 - data.lead) * data.window, data.lead * data.window
+    least = np.where(data.informative, data.time - before, 0).max(axis=-1)
+    most = np.where(data.informative, data.failed_by + after, np.inf).min(axis=-1)
+    return is_spread & (least >= most * (1 - _SAME_AGE))
 
 
 def check_estimate(family: Family, data: Lifetimes, basis: Basis, rows: Rows) -> None:

@@ -15,7 +15,8 @@ from relmodels.common._arrays import Array
 from relmodels.distributions._gamma import LARGE_SHAPE, GammaFamily, log_survival
 from relmodels.inference._row_likelihood import pick
 from relmodels.inference._targets import Quantity
-from relmodels.lifetime.likelihoods._numeric import Chosen, NumericLikelihood
+from relmodels.lifetime.likelihoods._censored import Chosen
+from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._calculus import log1mexp
 
 _SHAPE_STEP = 2e-4  # where a central difference's two errors, rounding and curvature, meet
@@ -108,7 +109,7 @@ class GammaLikelihood(NumericLikelihood):
 
     def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
         is_free = self.family.has_free_shape
-        if is_free and not self._by_mean:
+        if (is_free and not self._by_mean) or self.data.window is not None:
             return super().terms(predictors, samples, rows)
         linked = self.row_parameters(predictors, samples)
         shape = self.family.shapes(*linked)[0] * np.ones((len(samples), 1))

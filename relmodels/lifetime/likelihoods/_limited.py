@@ -60,7 +60,7 @@ class LimitedLikelihood(NumericLikelihood):
     def _starts(self) -> Array:
         """Rows of params: plain fits in which most of the survivors are left out."""
         data, failures = self.data, self.failures[0]
-        running = (data.counts * self._running).sum()
+        running = (data.counts * self._row_kinds.running).sum()
         kept = np.minimum(_UNFAILED * failures / max(running, 1), [0.1, 0.5, 0.9])
         stack = data[np.zeros(len(kept), dtype=int)]
         stack.weights = stack.counts * np.where(stack.failed, 1, kept[:, None])

@@ -99,6 +99,7 @@ class LocationScaleLikelihood(CensoredLikelihood, HasExactLimits):
             and not self.has_covariates
             and data.upper is None
             and data.entry is None
+            and data.window is None
         )
         self._exact, self._failed = data.exact, data.failed
         # An interval stands at its upper end here; its lower end is kept apart.
@@ -225,6 +226,8 @@ class LocationScaleLikelihood(CensoredLikelihood, HasExactLimits):
         return loglike - hazard, scores.swapaxes(0, 1)
 
     def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
+        if self.is_numerical:
+            return super().terms(predictors, samples, rows)
         y, g, standard = pick(self._y, samples, rows), predictors[0], self.family.standard
         a = predictors[1] if self._is_free else np.ones((len(g), 1))
         exact = pick(self._exact, samples, rows).astype(float)
@@ -387,6 +390,8 @@ class VaryingShapeLikelihood(CensoredLikelihood):
         return location_scale_quantities(self.family, None)
 
     def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
+        if self.is_numerical:
+            return super().terms(predictors, samples, rows)
         way, sigma = -self.family.sign, self.family.sigma(predictors[1])
         a, g_slope = self._engine.spread[samples, None] / sigma, self._sigma[samples, None] / sigma
         g = g_slope * predictors[0]

@@ -6,17 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relmodels.common._arrays import Array, quietly
+from relmodels.common._arrays import Array
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._location_scale import WeibullFamily
-from relmodels.inference._row_likelihood import pick
 from relmodels.inference._targets import Quantity
 from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._location_scale import LocationScaleLikelihood
 from relmodels.numerics._basis import INTERCEPT, Basis
-from relmodels.numerics._blocks import blocks
-from relmodels.numerics._calculus import STEP, differentiate, log1mexp
+from relmodels.numerics._calculus import STEP, differentiate
 from relmodels.numerics._newton import Derivatives, maximise
 
 _FEW = 10.0  # a cumulative hazard that hardly a unit survives, and any family can compute
@@ -46,43 +44,13 @@ def weibull_fit(data: Lifetimes, basis: Basis) -> WeibullFit:
     return WeibullFit(params[:, :-1], np.exp(params[:, -1]), value)
 
 
-class Chosen:
-    """Some rows of each problem, out of arrays that broadcast to (..., problems, rows)."""
-
-    def __init__(self, mask: Array) -> None:
-        self.mask = mask
-        # Where all problems choose alike, what is one number for a problem stays one number.
-        self.key = (..., mask[0] if len(mask) == 1 else mask)
-
-    def __bool__(self) -> bool:
-        return bool(self.mask.any())
-
-    def of(self, array: Array) -> Array:
-        if len(self.mask) == 1:
-            return array if array.shape[-1] == 1 else array[self.key]
-        return np.broadcast_to(array, (*array.shape[:-2], *self.mask.shape))[self.key]
-
-
 class NumericLikelihood(CensoredLikelihood):
-    """Each row is differentiated by its own predictors, so covariates cost nothing more.
+    """The first predictor is measured from a Weibull fit, in units of its spread."""
 
-    The first is measured from a Weibull fit, in units of its spread.
-    """
-
-    block = 2048
-    narrow = 1e-5  # of its end: a shorter interval's chance is better had from the density
-    flattest = 1e-5  # well above the noise of numerical derivatives
+    is_numerical = True
 
     def __init__(self, family: Family, data: Lifetimes, bases: Sequence[Basis]) -> None:
         super().__init__(family, data, bases)
-        self._running = self.used & ~data.failed
-        self._timed, self._inside = self.used & data.exact, self.used & data.failed & ~data.exact
-        self._age, self._log_width = data.time, np.zeros((1, 1))
-        if data.upper is not None:
-            narrow = self._inside & (data.upper - data.time < self.narrow * data.upper)
-            self._timed, self._inside = self._timed | narrow, self._inside & ~narrow
-            self._age = np.where(narrow, (data.time + data.upper) / 2, data.time)
-            self._log_width = np.where(narrow, np.log(data.upper - data.time), 0)
         self.centre, self.spread = self._origin()
 
     def _origin(self) -> tuple[Array, Array]:
@@ -98,63 +66,6 @@ class NumericLikelihood(CensoredLikelihood):
 
     def steps(self, predictors: Sequence[Array]) -> Sequence[Any]:
         return [STEP] + [STEP * float(np.nanmedian(self.spread))] * (len(predictors) - 1)
-
-    def _sum_parts(
-        self,
-        total: Array,
-        samples: Array,
-        rows: slice,
-        density: Callable[[Array, Chosen], Array],
-        survival: Callable[[Array, Chosen], Array],
-        between: Callable[[Array, Array], Array],
-    ) -> Array:
-        """Fill ``total`` with each row's terms, by the kind of the row."""
-        data, age = self.data, pick(self._age, samples, rows)
-        if chosen := Chosen(pick(self._timed, samples, rows)):
-            total[chosen.key] = density(chosen.of(age), chosen)
-        if chosen := Chosen(pick(self._running, samples, rows)):
-            total[chosen.key] = survival(chosen.of(age), chosen)
-        if data.upper is not None and (chosen := Chosen(pick(self._inside, samples, rows))):
-            upper = chosen.of(pick(data.upper, samples, rows))
-            total[chosen.key] = between(survival(chosen.of(age), chosen), survival(upper, chosen))
-        if data.entry is not None:
-            entry = pick(data.entry, samples, rows)
-            if chosen := Chosen(pick(self.used, samples, rows) & (entry > 0)):
-                total[chosen.key] -= survival(chosen.of(entry), chosen)
-        return total
-
-    def _log_widths(self, samples: Array, rows: slice) -> Any:
-        return 0.0 if self.data.upper is None else pick(self._log_width, samples, rows)
-
-    def _loglikes(self, samples: Array, rows: slice, *predictors: Array) -> Array:
-        linked, family = self.row_parameters(predictors, samples), self.family
-        shape = np.broadcast_shapes(
-            *(x.shape for x in linked), pick(self.used, samples, rows).shape
-        )
-        levels = self._sum_parts(
-            np.zeros(shape),
-            samples,
-            rows,
-            lambda t, chosen: family.log_density(t, *map(chosen.of, linked)),
-            lambda t, chosen: family.log_reached(t, *map(chosen.of, linked)),
-            lambda lower, upper: lower + log1mexp(upper - lower),
-        )
-        return levels + self._log_widths(samples, rows)
-
-    def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
-        return differentiate(
-            lambda *x: self._loglikes(samples, rows, *x), predictors, self.steps(predictors), True
-        )
-
-    @quietly
-    def values(self, theta: Array, samples: Array) -> Array:
-        total = np.zeros(len(theta))
-        for part, rows in blocks(len(theta), self.row_count):
-            levels = self._loglikes(samples[part], rows, *self.predictors(theta[part], rows))
-            if self.weights is not None:
-                levels *= pick(self.weights, samples[part], rows)
-            total[part] += levels.sum(axis=1)
-        return total
 
     def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array] | None:
         if self.has_covariates or not self.family.stretches:

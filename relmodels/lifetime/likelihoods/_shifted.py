@@ -135,7 +135,7 @@ class ShiftedLikelihood(NumericLikelihood):
 
     def __init__(self, family: ShiftedWeibull, data: Lifetimes, bases: Sequence[Basis]) -> None:
         super().__init__(family, data, bases)
-        self.first_failure = data.failed_by[self.used].min()
+        self.first_failure = (data.failed_by + data.leeway)[self.used].min()
         # Chosen by simulation. It fades slowly: under a shape of 2 the fit is never regular.
         self.widening = 1.5 / self.failures[0] ** 0.25
         self.location_box = np.tile([[-np.inf], [np.inf]], self.size)
@@ -180,8 +180,9 @@ class ShiftedLikelihood(NumericLikelihood):
         stack = self.data[np.zeros(len(locations), dtype=int)]
         for ages in (stack.time, stack.upper, stack.entry):
             if ages is not None:
-                np.maximum(ages - locations[:, None], 0, out=ages)
-        return LocationScaleLikelihood(self.family.base, stack, self.bases[:-1])
+                np.maximum(ages + stack.leeway * (ages > 0) - locations[:, None], 0, out=ages)
+        # Counted from the beginning of a window, an age of 0 or less is again before any failure.
+        return LocationScaleLikelihood(self.family.base, replace(stack, lead=0), self.bases[:-1])
 
     def start(self) -> Array:
         """Each hump of the location's profile, its end at 0 included."""

@@ -36,6 +36,7 @@ class LocationScaleModel(LifetimeModel):
         freq_weights: Any = None,
         rounded: Rounded | None = None,
         resolution: float | None = None,
+        start_within: Any = None,
         shape: float | None = None,
         exog_shape: Any = None,
         missing: Missing = "none",
@@ -58,6 +59,7 @@ class LocationScaleModel(LifetimeModel):
         freq_weights: Any = None,
         rounded: Rounded | None = None,
         resolution: float | None = None,
+        start_within: Any = None,
         shape: float | None = None,
         exog_shape_formula: str | None = None,
         missing: Missing = "drop",
@@ -203,6 +205,7 @@ class Exponential(_WithWeibayes):
         freq_weights: Any = None,
         rounded: Rounded | None = None,
         resolution: float | None = None,
+        start_within: Any = None,
         missing: Missing = "none",
         **refused: Unpack[NoMore],
     ) -> None:
@@ -223,6 +226,7 @@ class Exponential(_WithWeibayes):
         freq_weights: Any = None,
         rounded: Rounded | None = None,
         resolution: float | None = None,
+        start_within: Any = None,
         missing: Missing = "drop",
         **more: Unpack[NoMore],
     ) -> Self:

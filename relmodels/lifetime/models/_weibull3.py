@@ -49,6 +49,7 @@ class Weibull3(LifetimeModel):
         freq_weights: Any = None,
         rounded: Rounded | None = None,
         resolution: float | None = None,
+        start_within: Any = None,
         shape: float | None = None,
         missing: Missing = "none",
         **refused: Unpack[NoMore],
