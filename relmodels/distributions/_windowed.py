@@ -72,7 +72,7 @@ class Windowed(Family):
     def log_density(self, t: Array, *linked: Any) -> Array:
         *own, width = linked
         low, high = self._ends(t, width)
-        reached = self.life.log_reached(np.maximum(low, 0), *own)
+        reached = self.life.log_survival(np.maximum(low, 0), *own)
         mean = reached + log1mexp(self.life.log_survival(high, *own) - reached) - np.log(width)
         is_narrow = width <= _NARROW * t
         return (

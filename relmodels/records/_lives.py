@@ -170,8 +170,13 @@ def ages_from_dates(
     # Each start and end lies between two times, which for a full date are the same.
     last_start = np.maximum(np.fmin(began + spans["start"], closed), began)
     last_end, is_period = np.fmin(np.maximum(last_end, left), closed), spans["end"] > 0
-    entered, middle = np.fmax(began, opened), (began + last_start) / 2
-    too_late = began > closed
+    middle = (began + last_start) / 2
+    # An entry must be after the middle, so such a unit is watched from the end of its window.
+    opened = np.where((opened > began) & (opened <= middle), last_start, opened)
+    entered, too_late = (
+        np.fmax(began, opened),
+        np.where(spans["start"], began >= closed, began > closed),
+    )
     too_early = has_start & np.where(is_period, last_end <= opened, left < opened)
     kept = has_start & ~too_late & ~too_early
     if not kept.any():
@@ -206,7 +211,7 @@ def ages_from_dates(
         "running. To take in that day, pass the next.",
     )
     log.warn(
-        kept & is_period & (left == closed),
+        kept & is_period & (left == closed) & (spans["until"] == 0),
         "ended in a period that begins at until, so they count as still running. To take in that "
         "period, give until as the first day of the next.",
     )

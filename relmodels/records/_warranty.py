@@ -221,8 +221,9 @@ def read_chart(
     found = found.within(limit, reading)
     if late := (found.returns - found.counted).sum():
         warn(
-            f"Left out of the fit: {counted(late, 'return')} that came over {found.seen.max()} "
-            "periods after shipping, when the warranty had ended for some or all of the units."
+            f"Left out of the fit: {counted(late, 'return')} that came "
+            f"{counted(found.seen.max() + 1, 'period')} or more after shipping, when the warranty "
+            "had ended for some or all of the units."
         )
     return found
 

@@ -29,7 +29,7 @@ def rough(value: float) -> str:
 
 
 def rough_percent(share: float) -> str:
-    return f"{100 * share:.{_digits_near_one(share) if 0.99 < share < 1 else 3}g}%"
+    return f"{100 * share:.{min(_digits_near_one(share), 6) if 0.99 < share < 1 else 3}g}%"
 
 
 def rough_pvalue(pvalue: float) -> str:

@@ -31,6 +31,7 @@ from relmodels.studies._returns import (
     OBSERVED,
     ReturnForecast,
     compare_periods,
+    surge,
 )
 
 _UNSEEN = (
@@ -165,20 +166,32 @@ def _worst_periods(chart: Chart, differ: bool, alpha: float) -> str:
     )
 
 
+def _why_not(ago: int | None) -> str:
+    if ago is None:
+        return (
+            f"that takes {FEWEST_RETURNS} returns, and {FEWEST_LAGS} ages watched within the "
+            "warranty. Wait for more, or make the chart's periods shorter."
+        )
+    when = f"{counted(ago, 'period')} before the last" if ago else "in the last period"
+    return (
+        f"returns leapt {when}, in all production periods at once, as with a recall or a backlog "
+        "of claims. Leave out a recall's returns, and book late claims under their failures' dates."
+    )
+
+
 def warranty_findings(
     chart: Chart, models: Sequence[Any] | None, at: Array, alpha: float
 ) -> Findings:
     ages = chart.ages()
     seen = {"upper": ages["upper"], "freq_weights": ages["count"], "start_within": 1}
     lives = Lives(read_rows(ages["age"].rename("periods"), None, "none", **seen))
-    of_lives, found = life_findings(lives, models, at, alpha), ReturnForecast.of(chart)
+    of_lives, ago = life_findings(lives, models, at, alpha), surge(chart)
+    found = ReturnForecast.of(chart) if ago is None else None
     evidence = Warranty(chart, [] if found is None else list(found.models))
     findings = Findings(evidence, of_lives.figures, of_lives.life, tables=of_lives.tables)
     if found is None:
-        findings.warnings.append(
-            f"There is no forecast: that takes {FEWEST_RETURNS} returns, and units that have been "
-            f"watched for {FEWEST_LAGS} periods."
-        )
+        findings.warnings.append(f"There is no forecast: {_why_not(ago)}")
+        findings.is_poor_fit = ago is not None
         return findings
     _add_share(findings, evidence, found, alpha)
     _add_forecast(findings, evidence, found, alpha)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.interpolate import make_interp_spline
-from scipy.special import chdtrc, softmax, xlogy
+from scipy.special import chdtrc, chdtri, softmax, xlogy
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.distributions._location_scale import (
@@ -34,6 +34,8 @@ _SHAPE_SPREAD = 1.5  # of the prior on the log shape, which only keeps a few ret
 _PLAUSIBLE = 2.0  # in log-likelihood, as for a ranking's bounds
 _POOR = 0.05
 _MOST_KNOTS, _FEWEST_A_KNOT = 20, 20  # of the observed rates; and the returns between two
+_ALL_BACK = 1e4  # a cumulative hazard past which no unit is left, in any period
+_SURGE = 2.0  # times the usual rate: seasons and the lengths of months do less
 _DRAWS = 4000
 FEWEST_RETURNS = FEWEST_LAGS = 3
 OBSERVED = "observed rates"
@@ -48,7 +50,7 @@ def _rises(family: LocationScale, chart: Chart, lags: int, z: Array, log_shape: 
     mu = np.log(chart.seen.max() / 2 + 0.5) - family.sigma(log_shape) * z
     ages, limit = np.arange(lags) + 0.5, chart.limit or np.inf
     hazard = -Windowed(family).log_survival(ages, mu, log_shape, np.ones(1), limit=limit)
-    return np.diff(hazard * (ages > chart.first), prepend=0).clip(0)
+    return np.diff(np.fmin(hazard, _ALL_BACK) * (ages > chart.first), prepend=0).clip(0)
 
 
 class ReturnModel:
@@ -157,7 +159,8 @@ class ReturnForecast:
     def of(cls, chart: Chart) -> "ReturnForecast | None":
         """None if the chart has too few returns or ages."""
         returns = chart.counted.sum()
-        if returns < FEWEST_RETURNS or chart.seen.max() - chart.first + 1 < FEWEST_LAGS:
+        lags = chart.seen.max() - chart.first + 1 + (not chart.is_short)
+        if returns < FEWEST_RETURNS or lags < FEWEST_LAGS:
             return None
         share = np.minimum(returns / chart.units[chart.seen >= 0].sum(), 0.9)
         fits = {
@@ -190,14 +193,20 @@ class ReturnForecast:
 
     @quietly
     def share_returned(self, lags: int, tail: float) -> pd.DataFrame:
-        """Through each lag, for the mean production period: ``1 - (1 + v H)**(-1/v)``."""
+        """Through each lag, of the units on the chart: each period counts by its size."""
+        random, sizes = np.random.default_rng(0), self.chart.units / self.chart.units.sum()
 
-        def share(model: ReturnModel, theta: Array, variance: Array) -> Array:
-            spread = variance[:, None]
-            return -np.expm1(-np.log1p(spread * model.hazards(theta, lags)) / spread)
+        def share(model: ReturnModel, theta: Array, multipliers: Array) -> Array:
+            hazards = model.hazards(theta, lags).T[:, :, None]
+            return np.array([-np.expm1(-multipliers * x) @ sizes for x in hazards])
 
-        limits = [np.quantile(share(*x), [tail, 1 - tail], axis=0) for x in self._draws]
-        return _widest("estimate", share(self._best, *self._best.best)[0], limits)
+        limits, best = [], self._best
+        for model, theta, variance in self._draws:
+            shape, rate = model.multipliers(theta, variance)
+            shares = share(model, theta, random.gamma(shape, 1 / rate))
+            limits.append(np.quantile(shares, [tail, 1 - tail], axis=1))
+        estimate = share(best, best.best[0], np.divide(*best.multipliers(*best.best)))
+        return _widest("estimate", estimate[:, 0], limits)
 
     def _chances(self, model: ReturnModel, theta: Array, multipliers: Array) -> Iterator[Array]:
         """For each coming period: the chance of a unit now out, by draw and by row of the chart."""
@@ -261,8 +270,9 @@ class ReturnForecast:
 
 def _count(chances: Array, units: Array, random: np.random.Generator) -> Array:
     """In each draw: a binomial count with the mean and variance of the units' returns."""
+    chances = np.minimum(chances, 1)
     mean, square = chances @ units, chances**2 @ units
-    trials = np.ceil(np.where(square > 0, mean**2 / square, 0))
+    trials = np.ceil(np.where(square > 0, mean**2 / square, 0) - 1e-6)
     return random.binomial(trials.astype(np.int64), np.minimum(mean / np.maximum(trials, 1), 1))
 
 
@@ -286,3 +296,28 @@ def compare_periods(chart: Chart) -> pd.DataFrame:
     trials = np.ceil(np.nan_to_num(expected**2 / (shares**2 @ returns)) - 1e-9)
     pvalue = stats.binom.sf(seen - 1, trials, np.minimum(expected / np.maximum(trials, 1), 1))
     return pd.DataFrame({"returns": seen, "expected": expected, "pvalue": pvalue}, chart.labels)
+
+
+def _two_way(chart: Chart, levels: Array) -> tuple[float, Array]:
+    """The Poisson log-likelihood with a rate for each lag times a factor for each level."""
+    seen, at_risk, levels = chart.counted, chart.at_risk, levels + 0 * chart.is_watched
+    totals = np.bincount(levels.ravel(), seen.ravel())
+    factors = np.ones(len(totals))
+    for _ in range(100):
+        rates = np.nan_to_num(seen.sum(axis=0) / (at_risk * factors[levels]).sum(axis=0))
+        factors = np.nan_to_num(totals / np.bincount(levels.ravel(), (at_risk * rates).ravel()))
+    return xlogy(seen, rates * factors[levels]).sum(), np.where(totals > 0, factors, np.nan)
+
+
+@quietly
+def surge(chart: Chart) -> int | None:
+    """How many periods ago the returns leapt in all production periods at once, if they did."""
+    ago = (chart.now[:, None] - np.arange(chart.returns.shape[1])).clip(0)
+    by_calendar, factors = _two_way(chart, ago)
+    by_production = _two_way(chart, np.arange(len(ago))[:, None])[0]
+    if 2 * (by_calendar - by_production) < chdtri(len(factors), 0.01):
+        return None
+    # A small period's factor is noisy, so take the one with the most returns to spare.
+    totals = np.bincount(ago.ravel(), chart.counted.ravel())
+    spare = totals * (1 - _SURGE * np.nanmedian(factors) / factors) - 2 * np.sqrt(totals)
+    return int(np.nanargmax(spare)) if np.nanmax(spare) > 0 else None

@@ -15,7 +15,7 @@ from scipy import integrate, stats
 
 import relmodels as rm
 from relmodels.records._warranty import read_chart
-from relmodels.studies._returns import ReturnForecast, compare_periods
+from relmodels.studies._returns import ReturnForecast, compare_periods, surge
 
 WARRANTY = 12  # months
 AS_CHART = {"upper": "upper", "freq_weights": "count", "start_within": 1}
@@ -43,11 +43,10 @@ def chances(reliability, lags, limit=WARRANTY):
     )
 
 
-def cells(by_lag, months, units, rng, spread=0.0):
+def cells(by_lag, months, units, rng, rates=1.0):
     """All that will ever come back, by month of shipping and calendar month."""
-    rates = rng.lognormal(-(spread**2) / 2, spread, months)
     returns = np.zeros((months, months + len(by_lag)), int)
-    for month, rate in enumerate(rates):
+    for month, rate in enumerate(rates * np.ones(months)):
         shares = np.diff(1 - (1 - by_lag) ** rate, prepend=0, append=1).clip(0)
         returns[month, month : month + len(by_lag)] = rng.multinomial(units, shares)[:-1]
     return returns
@@ -143,14 +142,14 @@ def reports(design, samples):
     """The report's figures, with three months of future sales; and how often it names a month."""
     months, units, life, spread = design
     rng, by_lag, trials, named = np.random.default_rng(4), chances(LIVES[life], 14), [], []
-    rates = stats.lognorm(max(spread, 1e-9), scale=np.exp(-(spread**2) / 2))
-    share = 1 - np.mean(LIVES[life](WARRANTY) ** rates.ppf(np.linspace(0, 1, 4001)[1::2]))
     for _ in range(samples // 5):
-        returns = cells(by_lag, months + 3, units, rng, spread)
+        rates = rng.lognormal(-(spread**2) / 2, spread, months + 3)
+        share = 1 - np.mean(LIVES[life](WARRANTY) ** rates)
+        returns = cells(by_lag, months + 3, units, rng, rates)
         chart = read_chart(
             as_chart(returns, units, months), "sold", None, "mid-period", WARRANTY, False
         )
-        if (found := ReturnForecast.of(chart)) is None:
+        if surge(chart) is not None or (found := ReturnForecast.of(chart)) is None:
             continue
         coming, within = found.forecast(0.05).to_numpy(), found.share_returned(13, 0.05).iloc[-1]
         next_month, in_all = returns[:, months].sum(), returns[:, months:].sum()
@@ -158,7 +157,11 @@ def reports(design, samples):
             [(share, *within[1:]), (next_month, *coming[0, 1:]), (in_all, *coming[-1, 1:])]
         )
         named.append(compare_periods(chart).pvalue.min() * months < 0.05)
-    return [*(held([x[i] for x in trials]) for i in range(3)), f"{100 * np.mean(named):.1f}"]
+    return [
+        *(held([x[i] for x in trials]) for i in range(3)),
+        f"{100 * np.mean(named):.1f}",
+        len(named),
+    ]
 
 
 STUDIES = {

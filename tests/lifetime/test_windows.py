@@ -45,7 +45,8 @@ def test_a_failure_free_period_is_found_within_the_first_interval_with_failures(
     ages = chart_ages(truth.sf)
     fit = rm.Weibull3.from_formula("age ~ 1", ages, **AS_CHART).fit()
     assert fit.llf == approx(loglike(fit.get_distribution(), ages), rel=1e-8)
-    for found, true in ((fit.bounds("location"), 1.8), (fit.bounds("cdf", 3), truth.cdf(3))):
+    for asked, true in ((["location"], 1.8), (["cdf", 3], truth.cdf(3))):
+        found = fit.bounds(*asked, alpha=0.002)
         assert 0.8 * true < found.lower.item() < true < found.upper.item() < 1.2 * true
 
 
@@ -105,3 +106,8 @@ def test_failures_that_could_all_be_at_one_true_age_have_no_shape():
 def test_a_window_needs_a_width(width):
     with pytest.raises(rm.DataError, match="start_within"):
         rm.Weibull([1, 2, 3], start_within=width)
+
+
+def test_a_normal_fit_moves_smoothly_as_a_window_reaches_back_to_zero():
+    narrow, wide = (rm.Normal([0.2, 2, 3, 5, 9], start_within=x).fit() for x in (0.39, 0.41))
+    assert list(narrow.params) == approx(list(wide.params), abs=0.01)

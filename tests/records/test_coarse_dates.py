@@ -47,6 +47,7 @@ def test_a_month_is_read_however_it_is_written(march):
         ("2021-03", "2021-04", {"until": "2021-04-11"}, [15.5, 25.5, 31]),
         ("2021-03", "2021-04", {"status": [0]}, [30.5, np.nan, 31]),
         ("2021-03", "2021-04", {"since": "2021-04-11"}, [25.5, 45.5, 31]),
+        ("2021-03", "2021-04", {"since": "2021-03-11"}, [15.5, 45.5, 31]),
         ("2021-03-01", "2021-05-20", {"precision": "month"}, [45.5, 76.5, 31]),
         (
             "2021-03-01T00:00+03:00",
@@ -94,3 +95,13 @@ def test_rounded_finds_a_grid_of_calendar_months(unit, month, least):
     fit = rm.Weibull(rm.ages_from_dates(log, "a", "b", unit=unit).age, rounded="up").fit()
     whole = rm.Weibull(np.maximum(months, 1) * month, rounded="up", resolution=month).fit()
     assert_allclose(fit.params, whole.params, rtol=1e-8)
+
+
+def test_records_that_begin_early_in_a_starts_window_still_give_an_entry():
+    assert read("2021-03", "2021-06", since="2021-03-11").entry.item() == 15.5
+
+
+def test_a_start_in_the_period_after_until_is_left_out():
+    log = pd.DataFrame({"a": ["2024-06", "2024-07"], "b": None})
+    with pytest.warns(rm.DataWarning, match="start after until"):
+        assert len(rm.ages_from_dates(log, "a", "b", until="2024-06")) == 1

@@ -1,6 +1,7 @@
 """The report on a warranty chart. The truths are those from which the charts are simulated."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -12,8 +13,8 @@ import relmodels as rm
 pytestmark = pytest.mark.filterwarnings("ignore::relmodels.DataWarning")
 
 
-def simulated(life, units, months=24, future=0, spread=0.0):
-    returns = cells(chances(life, 14), months + future, units, np.random.default_rng(5), spread)
+def simulated(life, units, months=24, future=0):
+    returns = cells(chances(life, 14), months + future, units, np.random.default_rng(5))
     return as_chart(returns, units, months), returns[:, months:].sum()
 
 
@@ -29,7 +30,9 @@ def test_it_leads_with_the_share_returned_and_agrees_with_a_plain_fit():
     assert row.expected_lower < to_come < row.expected_upper
     ages = rm.ages_from_warranty(chart, "sold", limit=12)
     fit, out = (
-        getattr(rm, row.model).from_formula("age ~ 1", ages, **AS_CHART).fit(),
+        getattr(rm, re.search(r"widest of them: (\w+)", text)[1])
+        .from_formula("age ~ 1", ages, **AS_CHART)
+        .fit(),
         ages.dropna(subset="age_now"),
     )
     plain = fit.forecast(out.age_now, 20, freq_weights=out["count"], limit=12)
@@ -75,3 +78,27 @@ def test_arguments_of_the_other_layout_are_refused():
         rm.report(chart, shipped="sold", by="sold")
     with pytest.raises(rm.DataError, match="takes no limit"):
         rm.report(chart, "sold", limit=12)
+
+
+def flat(months, units, returns):
+    return as_chart(np.triu(np.full((months, months), returns)), units, months)
+
+
+def test_a_small_bad_lot_counts_by_its_size():
+    chart = flat(12, 10_000, 20)
+    chart.iloc[0] = [5, 5, 5, *[0] * 9, 20]
+    assert reported(chart)[0].returned == approx(0.025, abs=0.002)  # 20 a month, for 12 months
+
+
+def test_limits_stay_within_the_units_that_are_out():
+    chart = flat(6, 1000, 0)
+    chart.iloc[0, 5] = 3
+    assert 0 < reported(chart)[0].expected_upper <= 5997
+
+
+def test_a_leap_in_one_calendar_period_is_not_blamed_on_production():
+    chart = flat(12, 1000, 2)
+    assert reported(chart, limit=2)[0].returned == approx(0.004, rel=0.2)
+    chart.iloc[:, 11] *= 5
+    text = reported(chart)[1]
+    assert "no forecast: returns leapt in the last period" in text and "chance allows" not in text
