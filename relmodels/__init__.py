@@ -30,7 +30,7 @@ from relmodels.repairable._availability import availability
 from relmodels.repairable._mcf import MeanCumulativeFunction
 from relmodels.repairable._processes import HomogeneousProcess, LogLinearProcess, PowerLawProcess
 from relmodels.repairable._trend import trend_test
-from relmodels.reporting._report import report
+from relmodels.reporting._analysis import report
 from relmodels.studies._groups import fit_groups
 from relmodels.studies._ranking import compare_models
 from relmodels.studies._simulation import compare_estimators

@@ -4,20 +4,24 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import combinations
+from pathlib import Path
 
 import pandas as pd
 
 from relmodels import __version__
 from relmodels.common._errors import DataError, doubts_noted
 from relmodels.common._saving import write_whole
+from relmodels.common._text import counted, listed
 from relmodels.data._screening import HOW_TO_CODE_STATUS
+from relmodels.records._bad_rows import OR_SKIP, skipping
+from relmodels.reporting._analysis import report
 from relmodels.reporting._example import babylon_comparison, babylon_report
-from relmodels.reporting._files import LogFile
+from relmodels.reporting._files import LogFile, read_files
 from relmodels.reporting._options import read_options
-from relmodels.reporting._report import Report, findings_alone, report
+from relmodels.reporting._report import Report, add_footnotes, findings_alone
 
 # Text that a spreadsheet would run, as it would not a negative number.
 _FORMULA = re.compile(r"^(?=[=+@\t\r]|-(?![\d.]+$))")
@@ -61,6 +65,7 @@ def _check_outputs(options: argparse.Namespace) -> None:
 
 def _for_the_shell(message: str) -> str:
     """One line, without advice that only Python can follow."""
+    message = message.replace("skip_bad_rows=True (--skip-bad-rows)", "--skip-bad-rows")
     return " ".join(message.replace(HOW_TO_CODE_STATUS, "Write 0 in those cells.").split())
 
 
@@ -68,11 +73,31 @@ def _file_report(options: argparse.Namespace, said: list[str]) -> Report:
     """``said`` gets the warnings of the report itself, some of which it holds as notes."""
     doubts: list[str] = []
     with _progress("reading the file"), doubts_noted(doubts):
-        file = LogFile(options)
-        arguments = file.arguments()
-    with _progress("fitting"), doubts_noted(said):
-        found = report(**arguments, at=options.at)
-    found.notes[:0] = file.notes
+        cells, register, notes = read_files(options)
+
+    title = f"{'Warranty' if options.shipped else 'Reliability'} report: {Path(options.file).name}"
+
+    def attempt(left_out: list[Hashable]) -> tuple[LogFile, Report]:
+        with _progress("reading the file"):
+            file = LogFile(options, cells, register, left_out)
+            arguments = file.arguments()
+        said.clear()
+        try:
+            with _progress("fitting"), doubts_noted(said):
+                return file, report(**arguments, at=options.at, title=title)
+        except DataError as error:
+            if options.date:  # the rows of the histories are not the file's
+                raise DataError(str(error).removesuffix(OR_SKIP)) from None
+            raise
+
+    with doubts_noted(doubts):
+        size = len(next(iter(cells.columns.values())))
+        (file, found), skipped = skipping(attempt, size, bool(options.skip_bad_rows))
+    found.notes[: not options.shipped] = [" ".join([*notes, file.columns_note()]), *file.notes]
+    doubts += [f"Left out as bad: {counted(len(rows), 'row')}. {why}." for why, rows in skipped]
+    add_footnotes(
+        found, [f"Rows left out as bad: {listed(rows, most=len(rows))}." for _, rows in skipped]
+    )
     found.warnings = [_for_the_shell(doubt) for doubt in doubts + found.warnings]
     return found
 

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NoReturn
@@ -15,6 +15,17 @@ class DataError(ValueError):
     """The data cannot be what it claims to be: a negative time, a status coded 1/2."""
 
     __module__ = "relmodels"
+    _rows: Sequence[Hashable] = ()  # their labels, if leaving some rows out would mend it
+
+
+def bad_rows(message: str, labels: Iterable[Hashable]) -> DataError:
+    error = DataError(message)
+    error._rows = list(labels)  # noqa: SLF001
+    return error
+
+
+def rows_at_fault(error: DataError) -> Sequence[Hashable]:
+    return error._rows  # noqa: SLF001
 
 
 class NoEstimateError(ValueError):

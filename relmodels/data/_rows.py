@@ -11,7 +11,7 @@ import pandas as pd
 
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError
+from relmodels.common._errors import DataError, bad_rows
 from relmodels.common._saving import Saved
 from relmodels.common._text import listed
 from relmodels.data._columns import (
@@ -194,9 +194,10 @@ class Rows(Saved, saved_as="data"):
     def refuse(self, bad: Array, argument: str, problem: str, advice: str) -> None:
         if bad.any():
             values = self.columns[argument][bad]
-            raise DataError(
+            raise bad_rows(
                 f"{self.names.get(argument, argument)!r} {problem} in rows {self.labels(bad)} "
-                f"(values {listed(values[:5])}). {advice}"
+                f"(values {listed(values[:5])}). {advice}",
+                () if self.index is None else self.index[bad],
             )
 
     def status(self) -> Array:

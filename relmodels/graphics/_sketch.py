@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,7 @@ def round_numbers(low: float, high: float, most: int = 6) -> Array:
     return step * np.arange(np.ceil(low / step), np.floor(high / step * (1 + 1e-12)) + 1)
 
 
-def _log_ticks(low: float, high: float) -> Array:
+def log_ticks(low: float, high: float) -> Array:
     decades = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
     if high < 8 * low:
         return round_numbers(low, high, 5)
@@ -45,6 +45,11 @@ def _text(x: float, y: float, words: str, anchor: str = "middle", more: str = ""
     words = show(words)
     words = words if len(words) <= _MOST_LETTERS else words[: _MOST_LETTERS - 1] + "\u2026"
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}"{more}>{escape(words)}</text>'
+
+
+def _short(name: str) -> str:
+    """Labels tend to differ at their ends."""
+    return name if len(name) < 19 else f"{name[:7]}\u2026{name[-10:]}"
 
 
 @dataclass
@@ -156,7 +161,7 @@ class Sketch:
             return _BOTTOM - np.clip((y - low) / (high - low), -9, 9) * (_BOTTOM - _TOP)
 
         parts, grid = [], []
-        x_ticks = _log_ticks(left, right) if log_x else round_numbers(left, right)
+        x_ticks = log_ticks(left, right) if log_x else round_numbers(left, right)
         for tick, label in _labelled(x_ticks).items():
             grid.append(f"M{x_pixel(tick):.1f},{_TOP}V{_BOTTOM}")
             parts.append(_text(float(x_pixel(tick)), _BOTTOM + 16, label))
@@ -181,11 +186,11 @@ class Sketch:
 
 def share_bars(title: str, names: Sequence[str], shares: ArrayLike, notes: Sequence[str]) -> bytes:
     """A bar for each share of 1, the first on top."""
-    parts, start, longest, pitch = [], 116, 180, 32
+    parts, start, longest, pitch = [], 150, 170, 32
     for place, (name, share, note) in enumerate(zip(names, np.ravel(shares), notes, strict=True)):
         top, length = _TOP + 8 + pitch * place, longest * share
         parts += [
-            _text(start - 6, top + 15, name, "end"),
+            _text(start - 6, top + 15, _short(name), "end"),
             f'<rect x="{start}" y="{top}" width="{length:.1f}" height="21" fill="{_COLOURS[0]}"/>',
             _text(start + length + 6, top + 15, note, "start"),
         ]
@@ -215,3 +220,34 @@ def heat_map(title: str, rows: Sequence[str], values: Array, xlabel: str, unit: 
     parts.append(_text(left - 5, bottom + 55, "0", "end"))
     parts.append(_text(left + 101, bottom + 55, f"{top:.3g} {unit}", "start"))
     return _document(title, bottom + 66, parts)
+
+
+def labelled_rows(
+    title: str,
+    names: Sequence[str],
+    spans: Array,
+    marks: Sequence[Array],
+    ticks: Mapping[float, str],
+    xlabel: str,
+) -> bytes:
+    """For each name a bar between two places, with a stroke at each of its marks."""
+    left, pitch, parts = 140, 20, []
+    low, high, bottom = spans.min(), spans.max(), _TOP + 4 + 20 * len(names)
+
+    def pixel(x: Any) -> Any:
+        return left + (_RIGHT - left) * (x - low) / ((high - low) or 1)
+
+    for tick, label in ticks.items():
+        if low <= tick <= high:
+            parts.append(f'<path d="M{pixel(tick):.1f},{_TOP}V{bottom}" stroke="#e2e2e2"/>')
+            parts.append(_text(pixel(tick), bottom + 14, label))
+    for place, (name, span, own) in enumerate(zip(names, pixel(spans), marks, strict=True)):
+        y, width = _TOP + 12 + pitch * place, 2 if len(own) < 20 else 0.8
+        strokes = "".join(f"M{x},{y - 7}v14" for x in np.unique(pixel(own).round(1)))
+        parts += [
+            _text(left - 6, y + 4, _short(name), "end"),
+            f'<path d="M{span[0]:.1f},{y}H{span[1]:.1f}" stroke="#b9cde0" stroke-width="7"/>',
+            f'<path d="{strokes}" stroke="{_COLOURS[0]}" stroke-width="{width}"/>',
+        ]
+    parts.append(_text((left + _RIGHT) / 2, bottom + 33, xlabel))
+    return _document(title, bottom + 42, parts)

@@ -162,6 +162,11 @@ class DateColumn:
         year_first = _calendar(full_year(first), middle, short)
         self.short_dates = np.array([first, short, year_first])[:, either & ~np.isnan(short)]
 
+    def rows(self, which: Array) -> pd.Index:
+        """The labels of the table's rows that hold these distinct cells."""
+        labels = self.cells.index[np.r_[which, False][self.codes]]
+        return labels[:0] if labels.name == "argument" else labels
+
     def quote(self, which: Array) -> str:
         """Where these distinct cells are, and what they hold."""
         cells = self.cells[np.r_[which, False][self.codes]]

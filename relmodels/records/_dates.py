@@ -10,7 +10,7 @@ import pandas as pd
 
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError, warn
+from relmodels.common._errors import DataError, bad_rows, warn
 from relmodels.common._text import listed
 from relmodels.records._date_column import DAY, SECOND, DateColumn, microseconds
 from relmodels.records._date_doubts import CENTURY, warn_of_doubtful_dates
@@ -124,14 +124,16 @@ def _offsets(
 
 def _check_readable(column: DateColumn) -> None:
     if column.implausible.any():
-        raise DataError(
+        raise bad_rows(
             f"Some dates look like slips or placeholders: {column.quote(column.implausible)}. "
-            "Correct them, or leave the cells empty."
+            "Correct them, or leave the cells empty.",
+            column.rows(column.implausible),
         )
     if column.unreadable.any():
-        raise DataError(
+        raise bad_rows(
             f"Some dates cannot be read: {column.quote(column.unreadable)}. Write a day, a month "
-            "and a year, as in 2024-01-31 or 2024-01-31 14:30+03:00, or leave the cell empty."
+            "and a year, as in 2024-01-31 or 2024-01-31 14:30+03:00, or leave the cell empty.",
+            column.rows(column.unreadable),
         )
 
 

@@ -1,87 +1,66 @@
 """Repair histories from a log of work orders."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError, warn
+from relmodels.common._errors import DataError
 from relmodels.common._text import listed
-from relmodels.data._frames import as_objects
-from relmodels.data._labels import as_labels, label_index, number_labels, screen_labels
+from relmodels.records._bad_rows import call_without_bad_rows
 from relmodels.records._dates import Unit, unit_length
 from relmodels.records._log import HALF_DAY, Log
+from relmodels.records._orders import Orders, join_register
+from relmodels.records._parts import lives_of_parts
+
+_COLUMNS = ("system", "age", "gap", "failed", "downtime", "entry", "part")
+Repeats: TypeAlias = Literal["once", "keep"] | float
 
 
-def _as_given(log: Log, value: Any, systems: pd.Series) -> Any:
-    """A Series that is indexed by system, and not by row, is a mapping."""
-    if not isinstance(value, pd.Series):
-        return value
-    if value.index.name != systems.name and log.frame.index.isin(value.index).all():
-        if value.index.equals(log.frame.index) or not systems.isin(value.index).all():
-            return value
-        raise DataError(
-            "start or until is a Series whose index could name either rows or systems. Pass "
-            ".to_dict() for a date by system, or a column's name for a date by row."
+def _merged(orders: Orders, repeats: Repeats, length: float) -> tuple[Array, Array, Array]:
+    """The orders by system and date, the failure that each belongs to, and each one's restoration.
+
+    A failure is down for as long as any of its orders is open.
+    """
+    rows = np.flatnonzero(orders.inside & ~orders.is_early)
+    rows = rows[np.lexsort((-orders.restored[rows], orders.failed[rows], orders.owners[rows]))]
+    whose, failed, restored = orders.owners[rows], orders.failed[rows], orders.restored[rows]
+    reach = pd.Series(np.fmax(restored, failed)).groupby(whose).cummax().to_numpy()
+    follows, waits, before = (
+        np.diff(whose, prepend=-1) == 0,
+        np.diff(failed, prepend=0),
+        np.roll(reach, 1),
+    )
+    if repeats == "once":
+        joins = follows & (waits == 0)
+        orders.log.warn(
+            rows[joins],
+            "repeat the system and date of another work order, and count as one with it. If they "
+            'are separate failures, pass repeats="keep" (--repeats keep).',
         )
-    if not value.index.is_unique:
-        raise DataError("start or until repeats a system in its index. Give one date for each.")
-    return value.to_dict()
-
-
-def _systems(log: Log, cells: pd.Series, limits: Mapping[str, Any]) -> tuple[Array, pd.Index]:
-    """Each row's system as a position, and all systems, with those that only a mapping names."""
-    owners, labels = number_labels(as_labels(cells))
-    empty = np.array([*(isinstance(x, str) and not x.strip() for x in labels), True])
-    log.refuse(empty[owners], f"have no {cells.name!r}. Say which system each belongs to.")
-    names = dict.fromkeys(labels)
-    for limit in limits.values():
-        names |= dict.fromkeys(limit if isinstance(limit, Mapping) else ())
-    screen_labels(as_objects(names), "Systems")
-    return owners, label_index(names)
-
-
-def _per_system(
-    log: Log, name: str, given: Any, times: Array, owners: Array, labels: pd.Index
-) -> Array:
-    if isinstance(given, Mapping):
-        place_of = {label: place for place, label in enumerate(given)}
-        places = np.array([place_of.get(label, -1) for label in labels], dtype=int)
-        if (places < 0).any():
-            raise DataError(
-                f"{name} has no date for systems {listed(labels[places < 0])}. Add them."
-            )
-        return times[places]
-    if not log.is_per_row(given):
-        return np.repeat(times, len(labels))
-    each, stated = np.full(len(labels), np.nan), ~np.isnan(times)
-    each[owners[stated]] = times[stated]
-    log.refuse(
-        stated & np.isin(owners, owners[stated & (times != each[owners])]),
-        f"give one system different dates for {name}. Give one date for each system.",
+    else:
+        joins = follows & ((failed < before) | (repeats != "keep" and waits <= repeats * length))
+        orders.log.warn(
+            rows[joins], "overlap or closely follow the order before, and are merged with it."
+        )
+    failures = np.cumsum(~joins) - 1
+    down = (
+        np.bincount(failures, reach - np.where(joins, np.maximum(failed, before), failed))
+        if len(rows)
+        else failed
     )
-    return each
+    is_open = np.isnan(restored[~joins])
+    is_open[failures[np.isnan(restored) & (repeats != "once")]] = True
+    return rows, failures, np.where(is_open, np.nan, failed[~joins] + down)
 
 
-def _in_order(log: Log, kept: Array, owners: Array, failed: Array, restored: Array) -> Array:
-    """Positions by system and date. Of repeated work orders, the one that was closed last."""
-    rows = np.flatnonzero(kept)
-    rows = rows[np.lexsort((-restored[rows], failed[rows], owners[rows]))]
-    repeats = (np.diff(owners[rows], prepend=-1) == 0) & (np.diff(failed[rows], prepend=0) == 0)
-    log.warn(
-        rows[repeats],
-        "repeat the system and date of another work order, and are left out. If they are "
-        "separate failures, give their times of day.",
-    )
-    return rows[~repeats]
-
-
-def _histories(
-    log: Log, rows: Array, whose: Array, failed: Array, restored: Array, began: Array, closed: Array
-) -> dict[str, Array]:
+def _histories(orders: Orders, rows: Array, failed: Array, restored: Array) -> dict[str, Array]:
     """The failures, which come in order, and then a closing row for every system."""
+    log, whose, began, closed = orders.log, orders.owners[rows], orders.opened, orders.closed
+    is_older = began > orders.began
     is_first = np.diff(whose, prepend=-1) != 0
     is_last = np.roll(is_first, -1)
     following = np.where(is_last, closed[whose], np.roll(failed, -1))
@@ -89,11 +68,12 @@ def _histories(
         rows[~is_last & np.isnan(restored)],
         "were never restored, but their systems failed again. Give the dates of those repairs.",
     )
-    log.refuse(
-        rows[~is_last & (restored > following)],
-        "have repairs that overlap the system's next failure. Correct the dates, or merge the "
-        "work orders.",
-    )
+    if (overlaps := rows[~is_last & (restored > following)]).size:
+        raise DataError(
+            f"{log.rows(overlaps)} have repairs that overlap the system's next failure. Correct "
+            "the "
+            'dates, or merge them into one outage with repeats="keep" (--repeats keep).'
+        )
     log.warn(
         rows[np.isnan(restored)],
         "were not restored, so their systems count as down from then to until. If they were, "
@@ -101,15 +81,20 @@ def _histories(
     )
     restored = np.fmin(restored, following)
     running_from = np.where(is_first, began[whose], np.roll(restored, 1))
-    at_once = failed == running_from
+    is_tied = ~is_first & (failed == np.roll(failed, 1))
+    at_once = (failed == running_from) & ~is_tied
     log.warn(
         rows[at_once],
-        "failed on the date when their system started or was restored, which counts as half a "
-        "day of running. Give times of day to be exact.",
+        "failed on the date when watching them began, or when they were restored, which counts "
+        "as half a day of running. Give times of day to be exact.",
     )
     # A failure at the very start moves half a day on, but never as far as the next event.
-    room = np.where(following - failed > HALF_DAY, HALF_DAY, (following - failed) / 2)
-    failed = failed + np.where(at_once & is_first, room, 0)
+    is_start = failed == began[whose]
+    wait = closed - began
+    np.minimum.at(wait, whose[~is_start], (failed - began[whose])[~is_start])
+    moves = is_start * np.where(wait > HALF_DAY, HALF_DAY, wait / 2)[whose]
+    # An older system had been running before, so its repair keeps its whole length.
+    failed, restored = failed + moves, np.fmin(restored + moves * is_older[whose], following)
     restored = np.maximum(restored, failed)
     gap = failed - np.where(is_first, began[whose], np.roll(restored, 1))
     last_restored = began.copy()
@@ -117,26 +102,100 @@ def _histories(
     return {
         "system": np.r_[whose, np.arange(len(began))],
         "age": np.r_[failed - began[whose], closed - began],
-        "gap": np.r_[np.where(gap == 0, HALF_DAY, gap), closed - last_restored],
+        "gap": np.r_[np.where((gap == 0) & ~is_tied, HALF_DAY, gap), closed - last_restored],
         "failed": np.repeat([1, 0], [len(whose), len(began)]),
         "downtime": np.r_[restored - failed, np.zeros(len(began))],
     }
 
 
-def watched_from(ages: pd.DataFrame, entries: pd.Series, unit: Unit) -> pd.DataFrame:
-    """Histories with each system's ``entry``, and without the failures before it.
+def _repair_histories(
+    orders: Orders, repeats: Repeats, length: float, keep: Sequence[Any]
+) -> pd.DataFrame:
+    log, systems = orders.log, np.arange(len(orders.labels))
+    log.warn(orders.is_early, "are dated before since, when the records begin, and are left out.")
+    rows, failures, restored = _merged(orders, repeats, length)
+    first = rows[np.flatnonzero(np.diff(failures, prepend=-1))]
+    whose, failed = orders.owners[first], orders.failed[first]
+    # An order that opens a record marks its start, and what it carries goes on the closing row.
+    opens, opener = orders.opens_itself & (failed == orders.began[whose]), np.full(len(systems), -1)
+    opener[whose[opens]] = first[opens]
+    place = np.where(opens, (~opens).sum() + whose, np.cumsum(~opens) - 1)
+    into = np.full(len(orders.owners), -1)
+    into[rows] = place[failures]
+    first, failed = first[~opens], failed[~opens]
+    table = _histories(orders, first, failed, restored[~opens])
+    owners = table["system"]
+    entry = (orders.opened - orders.began)[owners]
+    table["age"] += entry
+    # A system's first gap takes in its entry, as it does where no failure came earlier.
+    table["gap"] += entry * ~pd.Series(owners).duplicated().to_numpy()
+    times = np.r_[failed, np.nan_to_num(orders.closed)]
+    carried = orders.carried(keep, np.r_[first, opener], owners, times, into)
+    ages = pd.DataFrame(table | {"entry": entry} | carried)[orders.is_watched[owners]]
+    ages = ages.sort_values("system", kind="stable", ignore_index=True)
+    return ages.assign(system=orders.labels[ages["system"]])
 
-    A system's first ``gap`` takes in its entry, as it does where no failure came earlier.
-    """
-    ages = ages.assign(entry=ages["system"].map(entries).astype(float))
-    ages = ages[(ages["age"] >= ages["entry"]) | (ages["failed"] == 0)]
-    age, entry, is_first = ages["age"], ages["entry"], ~ages["system"].duplicated()
-    # A failure at the very entry moves half a day on, but never as far as the next event.
-    room = np.minimum(HALF_DAY / unit_length(unit), (age.shift(-1) - age) / 2)
-    return ages.assign(
-        age=age.mask((age == entry) & (ages["failed"] == 1), age + room),
-        gap=ages["gap"].mask(is_first, np.minimum(entry + ages["gap"], age)),
+
+def _ages(
+    data: Any,
+    system: Any,
+    date: Any,
+    restored: Any,
+    unit: Unit,
+    repeats: Repeats,
+    keep: Any,
+    part: Any,
+    status: Any,
+    register: Any,
+    register_id: Any,
+    dayfirst: bool | None,
+    yearfirst: bool | None,
+    **limits: Any,
+) -> pd.DataFrame:
+    log, length, keep = (
+        Log(data),
+        unit_length(unit),
+        [keep] if isinstance(keep, str) else list(keep),
     )
+    if isinstance(repeats, bool) or not (
+        repeats in ("once", "keep") or (isinstance(repeats, Real) and 0 <= repeats < np.inf)
+    ):
+        raise ValueError(f'repeats must be "once", "keep" or a number of {unit}; got {repeats!r}.')
+    if part is None and status is not None:
+        raise ValueError("status goes with part. For failures alone, leave out the other orders.")
+    if part is not None and (restored is not None or repeats != "once"):
+        raise ValueError(
+            "With part, each order is one replacement: leave out restored and repeats."
+        )
+    unused = ["entry"] * (limits["since"] is None) + ["downtime"] * (restored is None)
+    own = {*_COLUMNS} - {*unused, "part" if part is None else "gap"}
+    if clash := own & set(keep):
+        raise DataError(
+            f"The result has its own {listed(sorted(clash))}. Rename that column to keep it."
+        )
+    if register is not None:
+        if any(
+            isinstance(x, (list, np.ndarray))
+            for x in (system, date, restored, part, status, *limits.values())
+        ):
+            raise DataError("With a register, give each per-row argument as a column's name.")
+        join_register(
+            log,
+            register,
+            register_id,
+            system,
+            [x for x in (date, restored, part, status) if isinstance(x, str)],
+        )
+    elif register_id is not None:
+        raise ValueError("register_id names a column of the register. Pass register too.")
+    orders = Orders(log, system, {"date": date, "restored": restored}, limits, dayfirst, yearfirst)
+    ages = (
+        _repair_histories(orders, repeats, length, keep)
+        if part is None
+        else lives_of_parts(orders, part, status, keep)
+    )
+    ages[[x for x in ("age", "gap", "downtime", "entry") if x in own]] /= length
+    return ages.drop(columns=[x for x in unused if x in ages and x not in keep])
 
 
 def ages_from_events(
@@ -150,12 +209,20 @@ def ages_from_events(
     unit: Unit = "days",
     dayfirst: bool | None = None,
     yearfirst: bool | None = None,
+    since: Any = None,
+    repeats: Repeats = "once",
+    keep: Sequence[Any] = (),
+    part: Any = None,
+    status: Any = None,
+    register: Any = None,
+    register_id: Any = None,
+    skip_bad_rows: bool = False,
 ) -> pd.DataFrame:
     """The histories of repairable systems, from a log with a row for each failure.
 
-    Dates are read as in `ages_from_dates`. Work orders with the same system and date count once,
-    a failure on the start date counts as half a day, and failures after ``until`` or with no
-    date or start are left out. Each gives a ``DataWarning``.
+    Dates are read as in `ages_from_dates`. A failure on the start date counts as half a day, and
+    orders outside the records, or with no date or start, are left out. Each gives a warning, as do
+    orders that are merged.
 
     Parameters
     ----------
@@ -166,6 +233,8 @@ def ages_from_events(
     start, until : date, column or mapping
         When each system was new, and when its records end. A mapping from system to date may
         name systems that never failed; with a column, give each of those one row with no date.
+        "first" and "last" are each system's own first and last order. The first then only opens
+        the record, and is no failure.
     restored : column, optional
         When the repair was finished. A repair still open at ``until`` counts up to then.
     unit : {"days", "seconds", "minutes", "hours", "weeks", "months", "years"}
@@ -174,13 +243,33 @@ def ages_from_events(
         Whether 01/02/2024 is in February; needed if no date in the table shows it.
     yearfirst : bool, optional
         Whether 24-03-15 is in 2024.
+    since : date, column or mapping, optional
+        When the records begin, for systems older than that.
+    repeats : {"once", "keep"} or float
+        "once" counts the orders with one system and date once, and "keep" counts them all. A number
+        merges an order into the one before it if it comes within so many ``unit``. Unless it is
+        "once", outages that overlap are one.
+    keep : sequence of column names
+        Columns to carry into the result. Merged orders keep the first one's values, but amounts are
+        added: numbers with a name such as "cost", or with decimals. ``date`` comes back as read.
+    part : column, optional
+        Which part each order replaced. The result then has the lives of the parts.
+    status : column, optional
+        With ``part``: whether it had failed. By default all had.
+    register : DataFrame, optional
+        A row for each system, failed or not. Any column of a system may be one of its own.
+    register_id : column name, optional
+        The register's column of systems, if its name is not that of ``system``.
+    skip_bad_rows : bool
+        Whether to leave out, and list in a warning, a few rows that would be refused.
 
     Returns
     -------
     DataFrame
         A row for each failure, and a closing row for each system, on which ``failed`` is 0.
         ``age`` is the time since ``start``, and ``gap`` the running time since the last repair.
-        With ``restored`` there is also ``downtime``, which is 0 on the closing rows.
+        With ``restored`` there is also ``downtime``, which is 0 on the closing rows, and with
+        ``since``, ``entry``. With ``part`` a row is one life: ``system, part, age, failed``.
 
     Examples
     --------
@@ -193,47 +282,4 @@ def ages_from_events(
     1      A  40.0  30.0       1
     2      A  60.0  20.0       0
     """
-    log, length = Log(data), unit_length(unit)
-    systems = log.column(system, "system")
-    limits = {"start": _as_given(log, start, systems), "until": _as_given(log, until, systems)}
-    columns = {"date": log.column(date, "date")}
-    if restored is not None:
-        columns["restored"] = log.column(restored, "restored")
-    dates = log.dates(columns | limits, dayfirst, yearfirst)
-    owners, labels = _systems(log, systems, limits)
-    began, closed = (_per_system(log, x, limits[x], dates.times[x], owners, labels) for x in limits)
-    if np.isnan(closed).any():
-        raise DataError(
-            f"Systems {listed(labels[np.isnan(closed)])} have no until (--until). Give the date "
-            "on which their records end."
-        )
-    watched = began <= closed
-    if not watched.any():
-        raise DataError("No system has a start (--start) before until. Say when each was new.")
-    failed = dates.not_before("date", began[owners])
-    repaired = failed if restored is None else dates.not_before("restored", failed)
-    log.refuse(
-        failed < began[owners],
-        f"are dated before their system's start. Correct the dates.{dates.advice}",
-    )
-    log.refuse(repaired < failed, "are restored before they failed. Correct the dates.")
-
-    if not watched.all():
-        warn(
-            f"Systems {listed(labels[~watched])} have no start, or one after until, and are left "
-            f"out with their {(~watched[owners]).sum():,} rows. Give their starts to keep them."
-        )
-    kept = watched[owners]
-    never_failed = (np.bincount(owners)[owners] == 1) & np.isnan(repaired)
-    never_failed &= any(map(log.is_per_row, limits.values()))
-    log.warn(kept & np.isnan(failed) & ~never_failed, "have no date, and count as no failure.")
-    log.warn(kept & (failed > closed[owners]), "are dated after until, and are left out.")
-    rows = _in_order(log, kept & (failed <= closed[owners]), owners, failed, repaired)
-
-    ages = pd.DataFrame(
-        _histories(log, rows, owners[rows], failed[rows], repaired[rows], began, closed)
-    )
-    ages = ages[watched[ages["system"]]].sort_values("system", kind="stable", ignore_index=True)
-    ages["system"] = labels[ages["system"]]
-    ages[["age", "gap", "downtime"]] /= length
-    return ages.drop(columns="downtime") if restored is None else ages
+    return call_without_bad_rows(_ages, dict(locals()))[0]

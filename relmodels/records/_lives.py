@@ -10,6 +10,7 @@ from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
+from relmodels.records._bad_rows import call_without_bad_rows
 from relmodels.records._coarse_dates import (
     Precision,
     periods_of,
@@ -100,6 +101,7 @@ def ages_from_dates(
     dayfirst: bool | None = None,
     precision: Precision | None = None,
     yearfirst: bool | None = None,
+    skip_bad_rows: bool = False,
 ) -> pd.DataFrame:
     """Each unit's age, from the dates on which it entered and left service.
 
@@ -136,6 +138,8 @@ def ages_from_dates(
         2021-03, Mar 2021 and 1958 need none.
     yearfirst : bool, optional
         Whether 24-03-15 is in 2024.
+    skip_bad_rows : bool
+        Whether to leave out, and list in a warning, a few rows that would be refused.
 
     Returns
     -------
@@ -153,6 +157,21 @@ def ages_from_dates(
     0   30.0       1
     1  121.0       0
     """
+    return call_without_bad_rows(_ages, dict(locals()))[0]
+
+
+def _ages(
+    data: Any,
+    start: Any,
+    end: Any,
+    until: Any,
+    status: Any,
+    since: Any,
+    unit: Unit,
+    dayfirst: bool | None,
+    precision: Precision | None,
+    yearfirst: bool | None,
+) -> pd.DataFrame:
     log, length = Log(data), unit_length(unit)
     given = {"start": start, "end": log.column(end, "end"), "until": until, "since": since}
     dates, spans = _read_periods(log, given, precision, dayfirst, yearfirst)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError, warn
+from relmodels.common._errors import DataError, bad_rows, warn
 from relmodels.common._text import listed
 from relmodels.data._columns import Source, get_column, name_of
 from relmodels.data._frames import as_frame
@@ -25,6 +25,7 @@ from relmodels.records._date_column import DATE_SYSTEM, DAY, DateColumn
 from relmodels.records._dates import Dates, read_dates
 
 HALF_DAY = DAY / 2
+IN_REGISTER = "register {}"  # the label of a row that only the register has
 
 
 def require_frame(data: Any, argument: str) -> pd.DataFrame:
@@ -41,6 +42,8 @@ class Log:
 
     def __init__(self, data: Any) -> None:
         self.frame = require_frame(data, "data")
+        # A register takes some orders away, and adds rows after those that are left.
+        self.size = self.orders = len(self.frame)
 
     def column(self, value: Any, argument: str) -> pd.Series:
         """A column by its name, a Series matched by index, or an array."""
@@ -85,12 +88,12 @@ class Log:
 
     def refuse(self, which: Array, problem: str) -> None:
         if which.any() if which.dtype == bool else which.size:
-            raise DataError(f"{self.rows(which)} {problem}")
+            raise bad_rows(f"{self.rows(which)} {problem}", self.frame.index[which])
 
     def warn(self, which: Array, problem: str) -> None:
         count = which.sum() if which.dtype == bool else which.size
         if count:
-            warn(f"{self.rows(which)} ({count:,} of {len(self.frame):,}) {problem}")
+            warn(f"{self.rows(which)} ({count:,} of {self.size:,}) {problem}")
 
 
 def read_status(column: pd.Series, failed: Sequence[str] | None, advice: str = "") -> pd.Series:
@@ -114,10 +117,12 @@ def read_status(column: pd.Series, failed: Sequence[str] | None, advice: str = "
             meaning |= REMOVALS
         unknown = [code for code, word in enumerate(words) if word not in meaning]
         if unknown:
-            raise DataError(
-                f"{column.name!r} holds {listed(distinct[unknown])} (rows "
-                f"{listed(column.index[np.isin(codes, unknown)])}), which is no known status. "
-                + (advice or "Say which values mean failed with --failed.")
+            rows = column.index[np.isin(codes, unknown)]
+            raise bad_rows(
+                f"{column.name!r} holds {listed(distinct[unknown])} (rows {listed(rows)}), which "
+                "is "
+                "no known status. " + (advice or "Say which values mean failed with --failed."),
+                rows if any(word in meaning for word in words) else (),
             )
         answers = set(words) & set(ANSWERS)
         # Beside T, or alone, an F may stand for false.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relmodels.common._errors import DataError, warn
+from relmodels.common._errors import DataError, bad_rows, warn
 from relmodels.common._text import label_text, listed
 from relmodels.data._status_words import is_gap, names_a_label
 
@@ -222,8 +222,9 @@ def require_numbers(column: pd.Series) -> None:
             raise DataError(
                 f"{column.name!r} mixes decimal points and decimal commas. Use one of them."
             )
-        raise DataError(
+        raise bad_rows(
             f"{column.name!r} must hold numbers, but rows {listed(bad.index)} hold "
             f"{listed(map(str, bad), len(bad))}. Correct those cells; give dates and durations as "
-            "a number of hours, days or cycles."
+            "a number of hours, days or cycles.",
+            bad.index,
         )

@@ -1,10 +1,12 @@
 """Causes of failure: which matter most, and the gain from removing each."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from relmodels.base._function_bounds import bounds
 from relmodels.common._arrays import Array
 from relmodels.common._errors import NoEstimateError
 from relmodels.common._saving import Saved
@@ -30,6 +32,7 @@ from relmodels.reporting._findings import (
     rough_percent,
     rough_table,
 )
+from relmodels.reporting._observed import Observed
 
 _RARE = 3  # with fewer failures a cause's shape is a guess
 _MOST_CAUSES = 6  # that are told apart in a picture, beside the pooled ones
@@ -129,8 +132,8 @@ def _fit(rows: Rows, data: Lifetimes, codes: Array, failures: pd.Series) -> Caus
     return Causes(list(failures.index), results)
 
 
-def _models_table(causes: Causes, alpha: float, is_on_grid: bool) -> Table:
-    """Rounding moves a shape, so on a coarse grid it gets no bounds and no verdict."""
+def _models_table(causes: Causes, alpha: float, is_rough: bool) -> Table:
+    """On a coarse grid, or where the fit is poor, a shape gets no bounds and no verdict."""
     records = []
     for code in causes.results:
         part = causes.results[code]
@@ -139,7 +142,7 @@ def _models_table(causes: Causes, alpha: float, is_on_grid: bool) -> Table:
         if isinstance(part.model, Weibull):
             shape, _, lower, upper, _ = part.bounds("shape", alpha=alpha).iloc[0]
             record |= {"model": "Weibull", "shape": shape}
-            if not is_on_grid:
+            if not is_rough:
                 record[f"{percent(1 - alpha)} bounds on shape"] = (
                     f"{rough(lower)} to {rough(upper)}"
                 )
@@ -149,35 +152,43 @@ def _models_table(causes: Causes, alpha: float, is_on_grid: bool) -> Table:
     return "Each cause, as if it acted alone", pd.DataFrame(records, index)
 
 
-def _add_gains(findings: Findings, causes: Causes, table: pd.DataFrame) -> Table:
-    results, last_age = causes.results, FitDetails(causes.results).data.span[1]
-    b10, mean = float(results.quantile(0.1)), float(results.mttf())
-    others = [results.without(code) for code in results]
-    lives = np.array([each.quantile(0.1) for each in others])
-    table = table.assign(**{"B10 without it": lives, "gain": lives / b10})
-    table["mean without it"] = [float(each.mttf()) for each in others]
-    first, second = np.argsort(-lives, kind="stable")[:2]
-    effect = f"raise it to {rough(lives[second])}"
-    if rough(lives[second]) == rough(b10):
-        effect = "hardly change it"
-    findings.statements.append(
-        f"Removing {causes.names[first]} would gain most: with a model for each cause, B10 life "
-        f"would rise from {rough(b10)} to {rough(lives[first])}, {rough(lives[first] / b10)} times "
-        f"as long. Removing {causes.names[second]} would {effect}. This takes the causes as "
-        "independent, which the data cannot confirm."
+def _ratio_of_lives(
+    results: CompetingRisksResults, one: int, other: int | None, alpha: float
+) -> pd.Series:
+    """B10 life without one cause, over that without another or with all."""
+
+    def ratio(fit: Any) -> Any:
+        return fit.without(one).quantile(0.1) / (
+            fit if other is None else fit.without(other)
+        ).quantile(0.1)
+
+    return bounds(ratio, results, alpha=alpha).iloc[0]
+
+
+def _add_gains(findings: Findings, causes: Causes, table: pd.DataFrame, alpha: float) -> Table:
+    """One cause is put first only if it is clearly ahead of the next."""
+    results, codes = causes.results, list(causes.results)
+    lives = np.array([results.without(code).quantile(0.1) for code in codes])
+    gains, (first, second) = lives / results.quantile(0.1), np.argsort(-lives, kind="stable")[:2]
+    lower, upper = _ratio_of_lives(results, codes[first], None, alpha)[["lower", "upper"]]
+    name, rival = causes.names[first], causes.names[second]
+    lead = (
+        f"The data cannot say whether removing {name} or {rival} would gain more. Without {name},"
     )
-    if lives[first] > last_age:
+    if _ratio_of_lives(results, codes[first], codes[second], alpha)["lower"] > 1:
+        lead = f"Removing {name} would gain most:"
+    findings.statements.append(
+        f"{lead} B10 life would be about {rough(gains[first])} times as long "
+        f"({percent(1 - alpha)} bounds {rough(max(lower, 1))} to {rough(upper)}). This takes the "
+        "causes as independent, which the data cannot confirm."
+    )
+    if lives[first] > FitDetails(results).data.span[1]:
         findings.warnings.append(
-            f"Life without {causes.names[first]} lies past the data, and rests on the models alone."
+            f"Life without {name} lies past the data, and rests on the models alone."
         )
-    own, lower = (findings.figures.get(name) for name in ("b10", "b10_lower"))
-    if isinstance(own, float) and isinstance(lower, float) and not lower <= b10 <= 2 * own - lower:
-        findings.warnings.append(
-            f"The models of the causes put B10 life at {rough(b10)}, and the best model of all "
-            f"failures at {rough(own)}. Take the gains as rough."
-        )
-    caption = f"Causes, and life without each (with all: B10 {rough(b10)}, mean {rough(mean)})"
-    return caption, rough_table(table)
+    return "Causes, and how many times as long B10 life is without each", rough_table(
+        table.assign(gain=gains)
+    )
 
 
 def add_causes(
@@ -213,8 +224,10 @@ def add_causes(
         findings.warnings.append(f"The gain from removing a cause is not given: {why}.")
         findings.tables.append(("Causes", table))
         return None
-    findings.tables += [
-        _add_gains(findings, causes, table),
-        _models_table(causes, alpha, is_on_grid),
-    ]
+    if is_poor := bool(Observed(data).gap(causes.results.reliability)):
+        findings.warnings.append(
+            "The gain from removing a cause is not given: their models fit poorly."
+        )
+    gains = ("Causes", table) if is_poor else _add_gains(findings, causes, table, alpha)
+    findings.tables += [gains, _models_table(causes, alpha, is_on_grid or is_poor)]
     return causes

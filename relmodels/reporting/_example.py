@@ -9,8 +9,9 @@ from relmodels.base._summary import Summary
 from relmodels.common._text import show
 from relmodels.lifetime.models._location_scale import Exponential, Weibull
 from relmodels.nonparametric._kaplan_meier import KaplanMeier
+from relmodels.reporting._analysis import report
 from relmodels.reporting._findings import rough_table
-from relmodels.reporting._report import Report, report
+from relmodels.reporting._report import Report
 
 _AGES = [24, 72, 168, 336]  # hours: from a day to a fortnight
 
@@ -19,7 +20,7 @@ def babylon_report(at: Sequence[float]) -> Report:
     tyres = datasets.load("babylon_tyres")
     found = report(tyres, "hours", by="machine", at=at, title="Babylon tyre factory")
     source = datasets.describe("babylon_tyres").splitlines()[1]
-    found.notes[:1] = ["Hours between the failures of three machines.", source]
+    found.notes[:3] = ["Hours between the failures of three machines.", source]
     return found
 
 

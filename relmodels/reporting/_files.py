@@ -2,28 +2,35 @@
 
 import argparse
 import shlex
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from relmodels.common._errors import DataError
+from relmodels.common._errors import DataError, doubts_noted
 from relmodels.common._text import counted, listed
 from relmodels.data._screening import warn_of_survivors_as_causes
-from relmodels.data._status_words import plain, says_running
+from relmodels.data._status_words import plain, says_running, word_of
+from relmodels.records._bad_rows import without_labels
+from relmodels.records._coarse_dates import with_full_dates
 from relmodels.records._date_column import DateColumn
-from relmodels.records._dates import Unit, unit_length
-from relmodels.records._events import ages_from_events, watched_from
+from relmodels.records._dates import Unit
+from relmodels.records._events import ages_from_events
 from relmodels.records._lives import ages_from_dates
-from relmodels.records._log import Log, read_status
+from relmodels.records._log import IN_REGISTER, Log, read_status
 from relmodels.records._numbers import looks_like_number, require_numbers
-from relmodels.records._tables import read_cells
+from relmodels.records._orders import system_keys
+from relmodels.records._tables import Cells, read_cells
 from relmodels.reporting._causes import OR_A_STATUS, gaps_as_blanks
-from relmodels.reporting._reading import may_be_status
+from relmodels.reporting._reading import may_be_status, status_note
 
-_NUMBERS = ("time", "upper", "entry", "count")
-_OTHERS = ("status", "cause", "by", "system", "end", "date", "restored", "shipped")
+_NUMBERS = ("time", "upper", "entry", "count", "cost", "exposure")
+_OTHERS = ("status", "cause", "by", "system", "end", "date", "restored", "shipped", "part")
 _COLUMNS_OR_DATES = ("start", "until", "since")
+_EACH_ORDER = "Each work order is a failure."
 _SAMPLE = 200  # cells that show whether a column holds dates
 
 
@@ -54,6 +61,11 @@ def _is_number(cell: object) -> bool:
     return looks_like_number(cell) if isinstance(cell, str) else isinstance(cell, (int, float))
 
 
+def _is_mostly_numbers(cells: pd.Series) -> bool:
+    sample = cells.dropna().head(_SAMPLE)
+    return sum(map(_is_number, sample)) > 0.9 * len(sample)
+
+
 def _commands_for_dates(data: pd.DataFrame, path: str, named: str) -> str:
     """What to type instead, with the file's own columns of dates in order of time."""
     dated = data.apply(_typical_date).dropna().sort_values(kind="stable").index
@@ -69,18 +81,66 @@ def _commands_for_dates(data: pd.DataFrame, path: str, named: str) -> str:
     )
 
 
+def _where(cells: Cells, conditions: Sequence[tuple[str, list[str]]]) -> pd.Series:
+    """Which rows have one of the values, for each condition on a column of this file."""
+    kept = pd.Series(True, next(iter(cells.columns.values())).index)
+    for name, values in conditions:
+        if _matches(name, list(cells.columns)):
+            column = cells.columns[_match(name, list(cells.columns))]
+            words = column.map(word_of, "ignore")
+            if absent := [x for x in values if word_of(x) not in set(words)]:
+                raise DataError(
+                    f"{name!r} never holds {listed(absent)}. It holds "
+                    f"{listed(column.dropna().unique(), most=20)}."
+                )
+            kept &= words.isin([word_of(x) for x in values])
+    return kept
+
+
+def _only(cells: Cells, kept: Any) -> Cells:
+    return replace(cells, columns={name: column[kept] for name, column in cells.columns.items()})
+
+
+def read_files(options: argparse.Namespace) -> tuple[Cells, Cells | None, list[str]]:
+    """The log and any register, each with the rows that --where keeps; and notes on them."""
+    log = read_cells(options.file, options.sheet, options.encoding, options.sep, options.header)
+    register = options.register and read_cells(options.register, None, options.encoding, None, None)
+    conditions, notes = options.where or [], []
+    for name, _ in conditions:
+        _match(name, list(dict.fromkeys([*log.columns, *(register.columns if register else ())])))
+    kept = [_where(x, conditions) for x in (log, register) if x]
+    if register and not kept[1].all():  # the orders of a system go with it
+        key = _match(options.register_id or options.system, list(register.columns))
+        systems = log.columns[_match(options.system, list(log.columns))]
+        kept[0] &= ~system_keys(systems).isin(system_keys(register.columns[key][~kept[1]]))
+    for role, path, own in zip(
+        ("File", "Register"), (options.file, options.register), kept, strict=False
+    ):
+        if not own.any():
+            raise DataError(f"--where keeps no row of {Path(path).name}. Loosen it.")
+        some = "" if own.all() else f", of which --where keeps {own.sum():,}"
+        notes.append(f"{role}: {Path(path).name}, with {counted(len(own), 'row')}{some}.")
+    return _only(log, kept[0]), register and _only(register, kept[1]), notes
+
+
 class LogFile:
     """A file's rows, by their numbers there, and the columns that the flags name."""
 
-    def __init__(self, options: argparse.Namespace) -> None:
+    def __init__(
+        self,
+        options: argparse.Namespace,
+        cells: Cells,
+        register: Cells | None,
+        left_out: list[Hashable],
+    ) -> None:
         self.options = options
         self.notes: list[str] = []
         self._unit: Unit = options.unit or "days"
-        cells = read_cells(
-            options.file, options.sheet, options.encoding, options.sep, options.header
-        )
-        columns = list(cells.columns)
-        if all(getattr(options, flag) is None for flag in ("time", "end", "date", "shipped")):
+        columns = list(dict.fromkeys([*cells.columns, *(register.columns if register else ())]))
+        if all(
+            getattr(options, flag) is None
+            for flag in ("time", "end", "date", "shipped", "exposure")
+        ):
             raise DataError(
                 "Name the column of ages with --time, the columns of dates with --start and --end, "
                 "or a chart's shipments with --shipped. The columns are: "
@@ -92,14 +152,33 @@ class LogFile:
             if (name := getattr(options, flag)) is not None
             and (flag not in _COLUMNS_OR_DATES or _matches(name, columns))
         }
+        self._factors = [_match(name, columns) for name in options.factors or ()]
+        self.data = self._table(cells, left_out, False)
+        self._register = None if register is None else self._table(register, left_out, True)
+
+    def _table(self, cells: Cells, left_out: list[Hashable], is_register: bool) -> pd.DataFrame:
+        rows = without_labels(next(iter(cells.columns.values())), left_out, is_register).index
+        cells = _only(cells, rows) if left_out else cells
         numeric = [self._names[flag] for flag in _NUMBERS if flag in self._names]
-        self.data = cells.table(options.decimal, set(numeric))
-        time = self._column("time")
+        numeric += [
+            x for x in self._factors if x in cells.columns and _is_mostly_numbers(cells.columns[x])
+        ]
+        table = cells.table(self.options.decimal, set(numeric))
+        time = table.get(self._names.get("time"))
         if time is not None and time.dtype.kind not in "biuf" and not np.isnan(_typical_date(time)):
-            commands = _commands_for_dates(self.data, options.file, self._names["time"])
+            commands = _commands_for_dates(table, self.options.file, self._names["time"])
             raise DataError(f"{time.name!r} holds dates, and --time takes ages. {commands}")
-        for name in numeric:
-            require_numbers(self.data[name])
+        for name in filter(table.__contains__, numeric):
+            require_numbers(
+                table[name].rename(index=IN_REGISTER.format) if is_register else table[name]
+            )
+        return table
+
+    def columns_note(self) -> str:
+        named = [f"--{x.replace('_', '-')} {name!r}" for x, name in self._names.items()]
+        named += [f"--factors {listed(self._factors, most=20)}"] if self._factors else []
+        limits = {x: getattr(self.options, x) for x in _COLUMNS_OR_DATES if x not in self._names}
+        return f"Read with {', '.join(named + [f'--{x} {y}' for x, y in limits.items() if y])}."
 
     def _column(self, flag: str) -> Any:
         return self.data[self._names[flag]] if flag in self._names else None
@@ -112,6 +191,10 @@ class LogFile:
         if "status" not in self._names:
             return None
         status = read_status(self._column("status"), self.options.failed)
+        if status.notna().any() and (
+            self.options.failed or not self._column("status").map(_is_number, "ignore").all()
+        ):
+            self.notes += status_note(self._column("status"), status)
         # It now marks the failures, whatever the column was called.
         return status.rename("status") if says_running(self._names["status"]) else status
 
@@ -122,10 +205,14 @@ class LogFile:
             "cause": self._column("cause"),
             "rounded": self.options.rounded,
             "resolution": self.options.resolution,
+            "factors": [self.data[name] for name in self._factors] or None,
         }
 
     def _from_ages(self) -> dict[str, Any]:
-        columns = {flag: self._column(flag) for flag in ("time", "upper", "entry", "system")}
+        columns = {
+            flag: self._column(flag)
+            for flag in ("time", "upper", "entry", "system", "cost", "exposure")
+        }
         status = self._status()
         if status is None and "system" in self._names and "failed" in self.data:
             status = read_status(self.data["failed"], None)
@@ -162,6 +249,7 @@ class LogFile:
             arguments["cause"] = cause[ages.index].where(ages["failed"] == 1)
             if "status" not in self._names:
                 self._note_removals(cause[ages.index], self._column("end")[ages.index])
+        self._note_dates(self.data.loc[ages.index], ("start", "end"))
         arguments |= {name: ages.get(name) for name in ("entry", "upper", "start_within")}
         status = None if "upper" in ages else "failed"
         return {"data": ages, "time": ages["age"].rename(unit), "status": status, **arguments}
@@ -173,77 +261,112 @@ class LogFile:
                 f"({counted(removed, 'row')}). If some of those failed, give --status."
             )
 
-    def _by_system(self, values: pd.Series, what: str) -> pd.Series:
-        """One value for each system, which some of its rows may leave out."""
-        grouped = values.groupby(self._column("system"), sort=False)
-        if (varies := grouped.nunique() > 1).any():
-            raise DataError(
-                f"Systems {listed(varies.index[varies])} have more than one {what}. Give one for "
-                "each system."
+    def _note_dates(self, table: pd.DataFrame, flags: Sequence[str]) -> None:
+        columns = {x: with_full_dates(table[self._names[x]]) for x in flags if x in self._names}
+        with doubts_noted([]):
+            dates = Log(table).dates(
+                {x: y for x, (y, _) in columns.items()},
+                self.options.dayfirst,
+                self.options.yearfirst,
             )
-        return grouped.first()
+        for flag, clock in dates.clocks.items():
+            if not np.isnan(clock).all():
+                unit = {0: "D", 12: "Y"}.get(
+                    columns[flag][1].min(where=~np.isnan(clock), initial=12), "M"
+                )
+                first, last = (
+                    np.datetime64(int(x(clock)), "us").astype(f"M8[{unit}]")
+                    for x in (np.nanmin, np.nanmax)
+                )
+                self.notes.append(f"The dates in {self._names[flag]!r} run from {first} to {last}.")
 
-    def _entries(self) -> pd.Series:
-        """Each system's age when the records begin. Warns of the orders up to then."""
-        dates = {flag: self._when(flag) for flag in ("start", "since", "date", "restored", "until")}
-        given = {flag: value for flag, value in dates.items() if value is not None}
-        log = Log(self.data)
-        times = log.dates(given, self.options.dayfirst, self.options.yearfirst).times
-        start, since = (
-            self._by_system(
-                pd.Series(np.broadcast_to(times[x], len(self.data)), self.data.index), f"--{x}"
-            )
-            for x in ("start", "since")
+    def _repeats(self) -> Any:
+        """Orders with times of day and causes of their own are separate failures."""
+        if self.options.repeats is not None or "cause" not in self._names:
+            return "once" if self.options.repeats is None else self.options.repeats
+        orders = self.data[[self._names[x] for x in ("system", "date", "cause")]]
+        is_timed = (
+            orders.iloc[:, 1].astype(str).str.contains(r"(?!00:00)\d\d:\d\d(?<!:00:00)").all()
         )
-        log.refuse(
-            np.broadcast_to(times["since"] > times["until"], len(self.data)),
-            "have since after until. The records must begin before they end.",
-        )
-        opened = self._column("system").map(since.where(since > start)).to_numpy(dtype=float)
-        log.warn(
-            times["date"] < opened,
-            "are dated before since, when the records begin, and are left out.",
-        )
-        log.warn(
-            times["date"] == opened,
-            "failed on the date when watching them began, which counts as half a day. Give times "
-            "of day to be exact.",
-        )
-        return (since - start).clip(lower=0).fillna(0) / unit_length(self._unit)
+        return "keep" if is_timed and not orders.duplicated().any() else "once"
 
     def _from_work_orders(self) -> dict[str, Any]:
-        unit = self._unit
-        ages = ages_from_events(
-            self.data,
-            self._names["system"],
-            self._names["date"],
-            start=self._when("start"),
-            until=self._when("until"),
-            restored=self._names.get("restored"),
-            unit=unit,
-            dayfirst=self.options.dayfirst,
-            yearfirst=self.options.yearfirst,
+        names, options = self._names, self.options
+        wanted: dict[str, str] = {
+            x: names[x] for x in ("by", "cause", "cost", "exposure") if x in names
+        }
+        wanted |= {f"factor {place}": name for place, name in enumerate(self._factors)}
+        # Under names of our own, which cannot clash with those of the result.
+        own = {role: f"{role}\0" for role in wanted}
+        data, register = (
+            x
+            if x is None
+            else x.assign(**{own[role]: x[name] for role, name in wanted.items() if name in x})
+            for x in (self.data, self._register)
         )
-        if self.options.since is not None:
-            ages = watched_from(ages, self._entries(), unit)
-        systems = ages["system"].rename(self._names["system"])
-        arguments = {"data": ages, "time": ages["age"].rename(unit), "system": systems}
-        if "by" in self._names:
-            labels = self._by_system(self._column("by"), repr(self._names["by"]))
-            if labels.hasnans:
-                raise DataError(
-                    f"Systems {listed(labels.index[labels.isna()])} have no {labels.name!r}. Give "
-                    "each its group."
-                )
-            arguments["by"] = systems.map(labels).rename(labels.name)
-        if self.options.since is not None:
-            arguments["entry"] = ages["entry"].rename("since")
-        if not {"start", "until"} & self._names.keys():
-            self.notes.append(
-                "Only systems with a work order are counted. To count one that never failed, give "
-                "--start as a column, and that system a row with no date."
+        assert data is not None
+        if "status" in names:
+            data["status\0"] = self._status()
+        key = (
+            register is not None and _match(options.register_id or options.system, list(register))
+        ) or None
+        ages = ages_from_events(
+            data,
+            names["system"],
+            names["date"],
+            start=self._when("start") or "first",
+            until=self._when("until"),
+            since=self._when("since"),
+            restored=names.get("restored"),
+            unit=self._unit,
+            dayfirst=options.dayfirst,
+            yearfirst=options.yearfirst,
+            repeats=self._repeats(),
+            keep=[*own.values(), names["date"]],
+            part=names.get("part"),
+            status="status\0" if "status" in names else None,
+            register=register,
+            register_id=key,
+        )
+        kept = {role: ages[own[role]].rename(name) for role, name in wanted.items()}
+        factors = [kept.pop(role) for role in wanted if role.startswith("factor")]
+        arguments = {
+            "data": ages[[x for x in ("failed", "gap", "downtime") if x in ages]],
+            "time": ages["age"].rename(self._unit),
+            "factors": factors or None,
+        }
+        arguments |= kept | {"entry": None if options.since is None else ages["entry"]}
+        if "part" in names:
+            self.notes.append("Each order ends the life of one part, and begins that of the next.")
+            return arguments | {"status": "failed", "by": ages["part"].rename(names["part"])}
+        if "by" in kept and (lacking := ages["system"][kept["by"].isna()].unique()).size:
+            raise DataError(
+                f"Systems {listed(lacking)} have no {names['by']!r}. Give each its group."
             )
-        return arguments
+        self.notes.append(_EACH_ORDER)
+        if {"cause", "cost"} <= names.keys() and self._repeats() != "keep":
+            self.notes.append(
+                "The cost of orders that count as one goes under the first one's cause."
+            )
+        if options.start == "first" and "start" not in names:
+            self.notes[self.notes.index(_EACH_ORDER)] = (
+                "Each work order is a failure, but for each system's first, from which its age "
+                "counts."
+            )
+        elif register is None and not {"start", "until"} & names.keys():
+            self.notes.append(
+                "Only systems with a work order are counted. To count those that never failed, "
+                "list all the systems in a second file, and give it as --register."
+            )
+        return arguments | {
+            "system": ages["system"].rename(names["system"]),
+            "date": ages[names["date"]],
+        }
+
+    def _from_counts(self) -> dict[str, Any]:
+        columns = {flag: self._column(flag) for flag in ("exposure", "by")}
+        factors = [self.data[name] for name in self._factors] or None
+        return {"data": self.data, "time": self._column("count"), "factors": factors, **columns}
 
     def _from_chart(self) -> dict[str, Any]:
         layout = {x: getattr(self.options, x) for x in ("limit", "same_period")}
@@ -260,4 +383,6 @@ class LogFile:
             return self._from_chart()
         if "date" in self._names:
             return self._from_work_orders()
-        return self._from_dates() if "end" in self._names else self._from_ages()
+        if "end" in self._names:
+            return self._from_dates()
+        return self._from_ages() if "time" in self._names else self._from_counts()

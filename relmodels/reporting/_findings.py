@@ -108,3 +108,17 @@ class Findings(Saved, saved_as="group"):
         # Formats 1 and 2 kept that in words alone.
         is_poor = any(x.startswith("The fit is poor") for x in state["warnings"])
         return cls(**{"is_poor_fit": is_poor, **state})
+
+
+@dataclass
+class Overview(Saved, saved_as="overview"):
+    """What a report finds of all its groups together. A picture is its description and its SVG."""
+
+    statements: list[str] = field(default_factory=list)
+    comparison: Table | None = None
+    tables: list[Table] = field(default_factory=list)
+    pictures: list[tuple[str, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def draw(self, description: str, svg: bytes) -> None:
+        self.pictures.append((description, svg.decode()))

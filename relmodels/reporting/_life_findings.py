@@ -1,7 +1,7 @@
 """What one group's lifetimes say, in plain words."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,197 +12,91 @@ from relmodels.common._text import counted, label_text, percent, show
 from relmodels.inference._limits import Level
 from relmodels.lifetime._details import FitDetails
 from relmodels.lifetime._results import LifetimeResults
-from relmodels.lifetime.models._biweibull import BiWeibull
-from relmodels.lifetime.models._limited_failure import LimitedFailure
-from relmodels.lifetime.models._weibull3 import Weibull3
 from relmodels.reporting._findings import (
     Figures,
     Findings,
-    in_words,
     rough,
-    rough_percent,
     rough_pvalue,
 )
-from relmodels.reporting._lives import Lives, shown_bounds
+from relmodels.reporting._lives import Lives, headline_model, shown_bounds
 from relmodels.reporting._observed import Observed
-from relmodels.studies._ranking import CLOSE, ModelComparison
+from relmodels.reporting._pattern import find_pattern
+from relmodels.studies._ranking import ModelComparison
 
-_POOR = 0.05
+_POOR, _DOUBTFUL = 0.05, 0.25
 # Simulated samples, and the p-values past which more would change under 1% of verdicts.
-_STAGES = ((19, 0.0, 0.25), (99, 0.01, 0.12), (999, _POOR, _POOR))
-# The most units that are simulated, and that get the last stage, by whether samples fit as a stack.
-_MOST_UNITS = {True: (20_000, 2_000), False: (2_000, 0)}
-_SURE_TAIL = 5e-5  # beyond each limit of the observed curve: about four standard errors
-_REAL_GAP = 0.01  # in reliability, or a tenth of the share failed if that is less
+_STAGES = ((19, 0.0, _DOUBTFUL), (99, 0.01, 0.12), (999, _POOR, _POOR))
+_MOST_SIMULATED, _MOST_FOR_LAST = 20_000, 2_000  # units; and those that get the last stage
 _FEW_FAILURES = 10
-_NEARLY_CONSTANT = 1.5  # a Weibull shape within this factor of 1
-_UNCLEAR = "The data cannot say whether the risk rises or falls with age"
 
 
-class Untestable(Exception):
-    """There are too few failures, or too few ages of inspection."""
+class _Verdict(NamedTuple):
+    """``evidence`` is that of a poor fit, in a few words."""
+
+    evidence: str | None
+    is_doubtful: bool
 
 
-def _simulated_pvalue(results: LifetimeResults, most_for_last: int) -> float:
-    for replications, surely_poor, surely_fine in _STAGES[
-        : 3 if results.nobs < most_for_last else 2
-    ]:
+def _by_simulation(results: LifetimeResults) -> _Verdict | None:
+    for replications, surely_poor, surely_fine in _STAGES[: 2 + (results.nobs < _MOST_FOR_LAST)]:
         try:
             pvalue = results.goodness_of_fit("ad", replications=replications).pvalue
         except DataError:
-            raise Untestable from None
+            return None
         except NoEstimateError:
             if replications == _STAGES[0][0]:  # so few may all lack an estimate by chance
                 continue
-            raise Untestable from None
+            return None
         if not surely_poor < pvalue <= surely_fine:
             break
-    return pvalue
-
-
-def _gap(results: LifetimeResults) -> float:
-    """The largest gap to the observed curve that is both beyond chance and worth a word."""
-    observed = Observed(FitDetails(results).data)
-    if not observed.has_bounds:
-        raise Untestable
-    ages = observed.landmarks()
-    model, seen = (
-        results.reliability(FitDetails(results).true_ages(ages)),
-        observed.reliability(ages),
+    return _Verdict(
+        f"Anderson-Darling {rough_pvalue(pvalue)}" if pvalue < _POOR else None, pvalue <= _DOUBTFUL
     )
-    lower, upper = observed.limits(ages, _SURE_TAIL)
-    gap = abs(model - seen)[(model < lower) | (model > upper)].max(initial=0)
-    return float(gap) if gap > np.minimum(_REAL_GAP, (1 - seen[-1]) / 10) else 0.0
 
 
-def _evidence(results: LifetimeResults) -> str | None:
-    most, most_for_last = _MOST_UNITS[FitDetails(results).refits_quickly]
-    if results.nobs > most:
-        gap = _gap(results)
-        return f"its reliability is {rough(gap)} off the observed" if gap else None
-    pvalue = _simulated_pvalue(results, most_for_last)
-    return f"Anderson-Darling {rough_pvalue(pvalue)}" if pvalue < _POOR else None
-
-
-def evidence_of_poor_fit(ranking: ModelComparison) -> str | None:
-    """Against the best model, in a few words; None if it fits."""
-    best, weibull = ranking.best, ranking.results.get("Weibull")
-    # These are slow to simulate, and fit wherever the Weibull does, since they include it.
-    is_wider = isinstance(best.model, (Weibull3, BiWeibull, LimitedFailure))
-    if is_wider and weibull is not None and _evidence(weibull) is None:
+def _by_gap(results: LifetimeResults) -> _Verdict | None:
+    own = FitDetails(results)
+    if not (observed := Observed(own.data)).has_bounds:
         return None
-    return _evidence(best)
+    gap = observed.gap(lambda ages: results.reliability(own.true_ages(ages)))
+    return _Verdict(f"its reliability is {rough(gap)} off the observed" if gap else None, True)
 
 
-class _Pattern(NamedTuple):
-    name: Literal["early", "random", "wear-out", "bathtub", "levels off", "unclear"]
-    statement: str
-    shape_limits: tuple[float, float] | None = None  # if the statement is still to quote them
+def _verdict(ranking: ModelComparison) -> _Verdict | None:
+    """On the model to quote; None if there are too few failures, or too few ages of inspection."""
+    fit = ranking.results[headline_model(ranking)]
+    is_quick = FitDetails(fit).refits_quickly and fit.nobs <= _MOST_SIMULATED
+    return _by_simulation(fit) if is_quick else _by_gap(fit)
 
 
-def _pattern(ranking: ModelComparison, alpha: float) -> _Pattern:
-    """How the risk changes with age, by the Weibull shape and its bounds."""
-    weibull, best = ranking.results.get("Weibull"), ranking.best
-    if isinstance(best.model, LimitedFailure):
-        share = rough_percent(best.dist_params()["fraction"])
-        return _Pattern(
-            "levels off",
-            f"Failures level off, as with a bad batch: only about {share} of the units seem "
-            "liable to fail in this way.",
-        )
-    if weibull is None:
-        return _Pattern("unclear", f"{_UNCLEAR}.")
-    if isinstance(best.model, BiWeibull) and not FitDetails(best).cautions():
-        early, late = (best.bounds(x, alpha=alpha).iloc[0] for x in ("shape1", "shape2"))
-        if early["upper"] < 1 < late["lower"]:
-            return _Pattern(
-                "bathtub",
-                "There are both early failures and wear-out, a bathtub curve (shapes "
-                f"{rough(early['estimate'])} and {rough(late['estimate'])}).",
-            )
-    lower, upper = weibull.bounds("shape", alpha=alpha).iloc[0][["lower", "upper"]]
-    limits = (lower, upper)
-    if lower > 1:
-        return _Pattern("wear-out", "Failures look like wear-out: the risk rises with age", limits)
-    if upper < 1:
-        return _Pattern("early", "Failures look early: the risk falls with age", limits)
-    if lower > 1 / _NEARLY_CONSTANT and upper < _NEARLY_CONSTANT:
-        return _Pattern("random", "Failures look random: the risk changes little with age", limits)
-    return _Pattern("unclear", _UNCLEAR, limits)
-
-
-def _agreed_pattern(lives: Lives, alpha: float) -> _Pattern:
-    """A pattern stands only if it does under every reading of the times, with the widest bounds."""
-    given, *others = patterns = [_pattern(ranking, alpha) for ranking in lives.rankings]
-    if given.name != "unclear" and any(each.name != given.name for each in others):
-        return _Pattern("unclear", f"{_UNCLEAR}: that depends on how the times were rounded.")
-    if given.shape_limits is None:
-        return given
-    limits = np.array([each.shape_limits for each in patterns if each.shape_limits])
-    shape = lives.rankings[0].results["Weibull"].dist_params()["shape"]
-    return _Pattern(
-        given.name,
-        f"{given.statement} (Weibull shape {rough(shape)}, {percent(1 - alpha)} bounds "
-        f"{rough(limits.min())} to {rough(limits.max())}).",
-    )
-
-
-def _choice(ranking: ModelComparison) -> str:
-    close = ranking.table[ranking.table["delta"] < CLOSE]
-    best, *rivals = close["model"]
-    if ranking.table["delta"].count() == 1:
-        return f"{best} is the only model that could be ranked."
-    if not rivals:
-        return f"The best model is {best}."
-    low, high = rough(close["b10"].min()), rough(close["b10"].max())
-    return (
-        f"The best model is {best}, but the data cannot tell it apart from {in_words(rivals)}."
-        + ("" if low == high else f" Their B10 lives run from {low} to {high}.")
-    )
-
-
-def _b10_statement(b10: pd.Series, response: str, alpha: float) -> str:
-    estimate = "is never reached under the best model"
-    if np.isfinite(b10["estimate"]):
-        estimate = f"is {rough(b10['estimate'])} ({response})"
-    reading = b10["lower_reading"] and f', with the times read as rounded "{b10["lower_reading"]}"'
-    bound = f"it is at least {rough(b10['lower'])}"
-    if b10["lower"] == 0:
-        bound = "no life above 0 can be claimed"
-    elif b10["lower"] == np.inf:
-        bound = "fewer than 10% will ever fail in this way"
-    return (
-        f"B10 life, by which 10% have failed, {estimate}; with {percent(1 - alpha)} confidence "
-        f"{bound}. Of the plausible models, {b10['lower_model']} sets that bound{reading}."
-    )
-
-
-def _check_fit(findings: Findings, lives: Lives, alpha: float) -> None:
+def _check_fit(lives: Lives) -> _Verdict | None:
     """A fit is poor only if it is under every reading of the times."""
     # Ties fail a test of exact times, so start with the rounded reading that fits most simply.
     given, *others = lives.rankings
     others.sort(key=lambda ranking: (len(ranking.best.params), -ranking.best.llf))
-    for ranking in [*others, given]:
-        try:
-            if (evidence := evidence_of_poor_fit(ranking)) is None:
-                return
-        except Untestable:
-            findings.warnings.append(
-                "The fit cannot be tested on these data. Compare it with the observed curve."
-            )
-            return
-    observed = lives.observed
-    warning = f"The fit is poor ({evidence}): trust {observed.name} over the model."
-    if observed.is_exact and np.isfinite(observed.b10()):
-        warning += (
-            f" It puts B10 life at {rough(observed.b10())}, and with {percent(1 - alpha)} "
-            f"confidence at no less than {rough(observed.b10_lower(alpha))}."
-        )
-    findings.warnings.append(warning)
-    findings.is_poor_fit = True
+    verdict = None
+    for verdict in map(_verdict, [*others, given]):
+        if verdict is None or verdict.evidence is None:
+            break
+    return verdict
 
 
-def _cautions(lives: Lives, ranking: ModelComparison, ages: Array) -> list[str]:
+def _b10_statement(lives: Lives, b10: pd.Series, alpha: float) -> str:
+    estimate, lower, unit = b10["estimate"], b10["lower"], lives.rows.response
+    said = f"is {rough(estimate)} ({unit})"
+    if not estimate <= lives.last_age:
+        said = f"lies past the oldest age seen, {rough(lives.last_age)} ({unit})"
+    bound = f"it is at least {rough(lower)}" if lower > 0 else "no life above 0 can be claimed"
+    if lower >= lives.last_age:
+        bound += ", if the units logged as running are still in service"
+    said = f"B10 life, by which 10% have failed, {said}"
+    said += "." if np.isnan(lower) else f"; with {percent(1 - alpha)} confidence {bound}."
+    if lives.last_age < estimate < np.inf:
+        said += f" If failures went on as they have so far, it would be about {rough(estimate)}."
+    return said
+
+
+def _cautions(lives: Lives, ranking: ModelComparison, at: Array) -> list[str]:
     warnings, failures = [], int(lives.data.failures)
     if lives.grid is not None:
         warnings.append(
@@ -214,33 +108,38 @@ def _cautions(lives: Lives, ranking: ModelComparison, ages: Array) -> list[str]:
         warnings.append(f"With so few failures ({failures}), the choice of model is uncertain.")
     if all(len(each.params) < 2 for each in ranking.results.values()):
         warnings.append("No model with a free shape was fitted, so the bounds take it as known.")
-    if ages.max() > lives.last_age:
+    if (at > lives.last_age).any():
         warnings.append(
-            f"No unit was seen past {rough(lives.last_age)}: figures beyond that rest on the "
-            "model alone."
+            f"No unit was seen past {rough(lives.last_age)}: a reliability beyond that rests on "
+            "the model alone, and has no lower bound."
         )
-    return warnings + FitDetails(ranking.best).cautions()
+    return warnings + FitDetails(lives.fit).cautions()
 
 
 def life_figures(lives: Lives, b10: pd.Series | None) -> Figures:
     """The columns that every report's table starts with."""
     figures: Figures = {"units": int(lives.data.counts.sum()), "failures": int(lives.data.failures)}
-    if lives.ranking is None or b10 is None:
+    if b10 is None:
         return figures
+    is_observed = lives.is_poor_fit
     return figures | {
-        "model": lives.ranking.table["model"].iloc[0],
+        "model": lives.observed.model if is_observed else FitDetails(lives.fit).name,
         "b10": b10["estimate"],
         "b10_lower": b10["lower"],
         "bound_model": b10["lower_model"],
-        "median": float(lives.ranking.best.quantile(0.5)),
+        "median": lives.observed.quantile(0.5) if is_observed else float(lives.fit.quantile(0.5)),
     }
 
 
 def b10_bounds(lives: Lives, alpha: float) -> pd.Series:
-    return lives.bounds("quantile", 0.1, Level(alpha, "lower")).iloc[0]
+    if not lives.is_poor_fit:
+        return lives.bounds("quantile", 0.1, Level(alpha, "lower")).iloc[0]
+    observed = lives.observed
+    found = {"estimate": observed.quantile(0.1), "lower": observed.b10_lower(alpha)}
+    return pd.Series(found | {"lower_model": observed.model})
 
 
-def _counts(lives: Lives) -> list[str]:
+def counts_statement(lives: Lives) -> str:
     data = lives.data
     units, failures = int(data.counts.sum()), int(data.failures)
     said = f"Units: {units}. Failed: {failures}. Still running: {units - failures}."
@@ -250,50 +149,69 @@ def _counts(lives: Lives) -> list[str]:
     if data.entry is not None:
         late = data.counts[data.entry > 0].sum()
         said += f" Watching began late for {counted(late, 'unit')}, which is allowed for."
-    return [said]
+    return said
 
 
-def _reliability_column(age: float) -> str:
-    return f"reliability_{label_text(age)}"
+def _add_reliability(findings: Findings, lives: Lives, at: Array, alpha: float) -> None:
+    if not at.size:
+        return
+    if lives.ranking is None or lives.is_poor_fit:
+        findings.tables.append(lives.observed_table(at, alpha))
+        is_seen = (at <= lives.last_age) & lives.is_poor_fit
+        estimates = np.where(is_seen, lives.observed.reliability(at), np.nan)
+    else:
+        table = lives.bounds("reliability", at, Level(alpha)).rename_axis(lives.rows.response)
+        caption = f"Reliability, with two-sided {percent(1 - alpha)} bounds"
+        findings.tables.append((caption, shown_bounds(table)))
+        estimates = table["estimate"].to_numpy()
+    findings.figures |= {
+        f"reliability_{label_text(x)}": y for x, y in zip(at, estimates, strict=True)
+    }
 
 
-def _without_a_model(lives: Lives, reason: str, at: Array, alpha: float) -> Findings:
+def _without_a_model(lives: Lives, reason: str, alpha: float) -> Findings:
     observed = lives.observed
-    findings = Findings(lives, life_figures(lives, None), observed.b10(), _counts(lives))
+    findings = Findings(lives, life_figures(lives, None), observed.quantile(0.1))
     findings.warnings.append(
         f"No model has an estimate, so only {observed.name} is shown. {reason}"
     )
-    if observed.is_exact and 0 < (lower := observed.b10_lower(alpha)) < np.inf:
+    if observed.is_exact and (lower := observed.b10_lower(alpha)) > 0:
         findings.statements.append(
             f"With {percent(1 - alpha)} confidence B10 life, by which 10% have failed, is at least "
-            f"{rough(lower)} ({lives.rows.response}), by Kaplan-Meier's beta product."
+            f"{rough(lower)} ({lives.rows.response})."
         )
-    if at.size:
-        findings.tables.append(lives.observed_table(at, alpha))
-        findings.figures |= {_reliability_column(age): np.nan for age in at}
     return findings
 
 
 def life_findings(lives: Lives, models: Sequence[Any] | None, at: Array, alpha: float) -> Findings:
     try:
-        lives.fit(models)
+        lives.rank(models)
     except NoRanking as error:
-        return _without_a_model(lives, f"{error.reason}.", at, alpha)
-    ranking, response = lives.rankings[0], lives.rows.response
-    b10, pattern = b10_bounds(lives, alpha), _agreed_pattern(lives, alpha)
-    findings = Findings(lives, life_figures(lives, b10), b10["estimate"], _counts(lives))
-    findings.figures["pattern"] = pattern.name
-    findings.statements += [
-        _b10_statement(b10, response, alpha),
-        pattern.statement,
-        _choice(ranking),
-    ]
-    findings.warnings += _cautions(lives, ranking, np.r_[at, b10["estimate"]])
-    _check_fit(findings, lives, alpha)
-    if at.size:
-        table = lives.bounds("reliability", at, Level(alpha)).rename_axis(response)
-        caption = f"Reliability, with two-sided {percent(1 - alpha)} bounds"
-        findings.tables.append((caption, shown_bounds(table)))
-        for age, estimate in zip(at, table["estimate"], strict=True):
-            findings.figures[_reliability_column(age)] = estimate
+        findings = _without_a_model(lives, f"{error.reason}.", alpha)
+    else:
+        findings = _with_a_model(lives, at, alpha)
+    _add_reliability(findings, lives, at, alpha)
+    return findings
+
+
+def _with_a_model(lives: Lives, at: Array, alpha: float) -> Findings:
+    verdict, doubts = _check_fit(lives), _cautions(lives, lives.rankings[0], at)
+    if verdict is None:
+        doubts.append("The fit cannot be tested on these data. Compare it with the observed curve.")
+    elif verdict.evidence:
+        lives.is_poor_fit = True
+        doubts = [
+            f"The fit is poor ({verdict.evidence}), so the figures are those observed, with no "
+            "model."
+        ]
+    b10, (pattern, said) = b10_bounds(lives, alpha), find_pattern(lives, alpha)
+    observed = lives.observed
+    if verdict is not None and verdict.is_doubtful and observed.is_exact:
+        # A few weak units hardly show in a test of fit, yet they decide the B10 life.
+        lower = observed.b10_lower(alpha) or observed.curve[0][0]
+        if lower < b10["lower"]:
+            b10["lower"], b10["lower_model"] = lower, observed.model
+    figures, statements = life_figures(lives, b10), [_b10_statement(lives, b10, alpha), said]
+    findings = Findings(lives, figures | {"pattern": pattern}, b10["estimate"], statements, doubts)
+    findings.is_poor_fit = lives.is_poor_fit
     return findings

@@ -3,24 +3,25 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import NoEstimateError
+from relmodels.common._errors import warn
 from relmodels.common._text import counted, label_text, show
 from relmodels.data._rounding import Rounded, read_rounded
 from relmodels.data._rows import Rows
-from relmodels.lifetime.models._location_scale import Weibull
-from relmodels.nonparametric._kaplan_meier import KaplanMeier
 from relmodels.reporting._causes import add_causes, gaps_as_blanks, tidy_causes
-from relmodels.reporting._findings import Findings, rough_pvalue
-from relmodels.reporting._life_findings import life_findings
+from relmodels.reporting._factors import add_life_factors
+from relmodels.reporting._findings import Findings, Overview
+from relmodels.reporting._life_findings import counts_statement, life_findings
 from relmodels.reporting._lives import Lives
+from relmodels.reporting._observed import Observed
 from relmodels.reporting._reading import without
+from relmodels.studies._differences import Differences, shared_ages
 
 _ROUNDED = {"up": "up", "nearest": "to the nearest", "down": "down"}
 # In a column's name these say which end of an interval it holds, and nothing of the unit.
@@ -29,6 +30,25 @@ _START_OF_INTERVAL = re.compile(
     r"(?![^\W_])",
     re.I,
 )
+
+
+_TOTAL_TIME = re.compile(
+    r"exposure|total|(drive|disk|device|unit|machine|vehicle|km)[-_ ]?(hour|day|month|year)s",
+    re.I,
+)
+
+
+def _warn_of_exposures(rows: Rows) -> None:
+    """Counts of failures beside the time in which they came are not lives."""
+    groups = rows.columns.get("groups")
+    is_one_each = groups is not None and len(pd.unique(groups)) == len(rows) > 1
+    if "freq_weights" in rows.columns and (is_one_each or _TOTAL_TIME.search(rows.response)):
+        time, count = rows.response, rows.names["freq_weights"]
+        warn(
+            f"This looks like another layout: counts of failures over a total time. As read, every "
+            f"unit in {count!r} failed at the age in {time!r}. For rates, give {count!r} as the "
+            f"time and {time!r} as exposure (--count with --exposure)."
+        )
 
 
 @dataclass
@@ -41,6 +61,7 @@ class LifeLog:
     causes: Array | None
     models: Sequence[Any] | None
     labels: dict[str, Any]  # the causes that were no text, by their text
+    subject, rate_unit = "Reliability", None
 
     @classmethod
     def read(
@@ -62,6 +83,8 @@ class LifeLog:
                 rows = rows.changed(status=causes.astype(bool))
                 rows.names = rows.names | {"status": "status"}
         data, rounding = read_rounded(rows, rounded, resolution)
+        if data.failed.all() and data.upper is None:
+            _warn_of_exposures(rows)
         if cells is not None and causes is None:
             causes = tidy_causes(cells, data.failed, notes)
             if ignored := data.counts[~data.failed & np.not_equal(cells, np.array(None))].sum():
@@ -81,6 +104,16 @@ class LifeLog:
         labels = {label_text(x): x for x in distinct if not isinstance(x, (str, type(None)))}
         return cls(rows, rounded, resolution, causes, models, labels)
 
+    @cached_property
+    def everyone(self) -> Lives:
+        return Lives(without(self.rows, "groups"), self.rounded, self.resolution)
+
+    def how_read(self) -> list[str]:
+        data, unit = self.everyone.data, self.rows.response
+        ages = np.where(data.failed, data.failed_by, data.time)
+        said = f"Ages run from {show(ages.min())} to {show(ages.max())} ({unit})."
+        return [f"{counts_statement(self.everyone)} {said}"]
+
     def findings(self, part: Array, at: Array, alpha: float) -> Findings:
         rows = without(self.rows, "groups")
         lives = Lives(
@@ -94,27 +127,29 @@ class LifeLog:
             )
             if (main := findings.figures.get("main_cause")) in self.labels:
                 findings.figures["main_cause"] = self.labels[str(main)]
+        if "groups" in self.rows.columns:
+            findings.statements.append(counts_statement(lives))
         return findings
 
-    def differences(self, parts: Sequence[Array]) -> list[str]:
-        """Whether the groups differ by more than chance."""
-        try:
-            if "upper" in self.rows.columns or (self.rounded and "entry" in self.rows.columns):
-                test, pvalue = "likelihood ratio of Weibull fits", self._weibull_pvalue(parts)
-            else:
-                test, pvalue = "log-rank", KaplanMeier(self.rows).logrank().pvalue
-        except NoEstimateError:
-            return []
-        verdict = "differs" if pvalue < 0.05 else "does not clearly differ"
-        return [
-            f"Reliability {verdict} by {self.rows.names['groups']} ({test} {rough_pvalue(pvalue)})."
-        ]
+    def add_overview(
+        self, overview: Overview, groups: Sequence[Findings], factors: pd.DataFrame, alpha: float
+    ) -> None:
+        add_life_factors(overview, factors, self.everyone, alpha)
+        for group in groups if not factors.empty else ():
+            if "pattern" in group.figures:  # a mix of unlike units has the pattern of none of them
+                group.figures["pattern"] = "unclear"
+                group.statements[:2] = [
+                    f"With the factors mixed as they are here, {group.statements[0]}"
+                ]
 
-    def _weibull_pvalue(self, parts: Sequence[Array]) -> float:
-        """The log-rank test needs exact ages."""
-        rows = without(self.rows, "groups")
-        pooled, *apart = (
-            Weibull(each, rounded=self.rounded, resolution=self.resolution).fit().llf
-            for each in (rows, *map(rows.take, parts))
-        )
-        return float(chdtrc(2 * (len(parts) - 1), max(2 * (sum(apart) - pooled), 0)))
+    def differences(self, codes: Array) -> Differences:
+        """As in the log-rank test, a unit's expected failures are the hazard that it met."""
+        data = self.everyone.data
+        totals = np.bincount(codes, data.counts * data.failed)
+        if data.upper is None:
+            entry = 0 * data.time if data.entry is None else data.entry
+            first, last = shared_ages(*(x[data.counts > 0] for x in (entry, data.time, codes)))
+            data = replace(data, exact=data.exact & (data.time > first) & (data.time <= last))
+        columns = data.counts * data.failed, Observed(data).expected_failures()
+        seen, expected = (np.bincount(codes, x) for x in columns)
+        return Differences(seen, expected, 0 * expected, unshared=totals - seen)

@@ -20,9 +20,10 @@ from relmodels.data._rows import Rows
 from relmodels.graphics._sketch import Sketch
 from relmodels.inference._limits import Level
 from relmodels.lifetime._details import FitDetails
+from relmodels.lifetime._results import LifetimeResults
 from relmodels.lifetime.models._limited_failure import LimitedFailure
 from relmodels.reporting._causes import Causes
-from relmodels.reporting._findings import Details, GroupEvidence, Picture, Table, rough_table
+from relmodels.reporting._findings import Details, GroupEvidence, Picture, Table, rough, rough_table
 from relmodels.reporting._observed import Observed
 from relmodels.reporting._pictures import (
     Band,
@@ -35,15 +36,23 @@ from relmodels.reporting._pictures import (
 from relmodels.studies._ranking import (
     USUAL_MODELS,
     ModelComparison,
+    aicc,
     chosen_bounds,
     compare_models,
+    plausible_models,
     shown_table,
+    verdict,
 )
 
-_ABOUT_BOUNDS = (
-    "Estimates are the best model's. Bounds are the widest among the models that the data cannot "
-    'rule out, and "set by" names those that gave the lower and the upper.'
-)
+_MOSTLY_FAILED = 0.1  # with more still running at the end, the mean life lies past the data
+
+
+def headline_model(ranking: ModelComparison) -> str:
+    """The best of the plausible ones, so never a special case that won by chance."""
+    plausible = plausible_models(ranking.results)
+    return min(
+        plausible, key=lambda x: (np.nan_to_num(aicc(ranking.results[x])), -ranking.results[x].llf)
+    )
 
 
 @dataclass
@@ -61,6 +70,8 @@ class Lives(GroupEvidence, Saved, saved_as="lives"):
     grid: float | None = None
     if_rounded: dict[str, ModelComparison] = field(default_factory=dict)
     causes: Causes | None = None
+    headline: str | None = None  # before format 4 it was the first in the ranking
+    is_poor_fit: bool = False
 
     @cached_property
     def data(self) -> Lifetimes:
@@ -79,58 +90,102 @@ class Lives(GroupEvidence, Saved, saved_as="lives"):
         """One for each reading of the times, the one as given first."""
         return [] if self.ranking is None else [self.ranking, *self.if_rounded.values()]
 
-    def fit(self, models: Sequence[Any] | None) -> None:
+    @property
+    def fit(self) -> LifetimeResults:
+        """The one behind the estimates."""
+        ranking = self.rankings[0]
+        return ranking.best if self.headline is None else ranking.results[self.headline]
+
+    def rank(self, models: Sequence[Any] | None) -> None:
         """Rank the models, or raise NoEstimateError."""
         how: dict[str, Any] = {"rounded": self.rounded, "resolution": self.resolution}
         ranking = compare_models(self.rows, models=models, **how)
         weibull = ranking.results.get("Weibull")
         if models is None and weibull is not None and FitDetails(weibull).levels_off():
             ranking = compare_models(self.rows, models=[*USUAL_MODELS, LimitedFailure], **how)
-        self.ranking = ranking
+        self.ranking, self.headline = ranking, headline_model(ranking)
         # Rounding may move a shape, and so the findings, where it leaves the best fit's scale.
-        judged = dict.fromkeys([ranking.best, ranking.results.get("Weibull", ranking.best)])
+        weibull = ranking.results.get("Weibull", self.fit)
+        judged = dict.fromkeys([self.fit if len(self.fit.params) <= 2 else weibull, weibull])
         self.grid = next(filter(None, (FitDetails(each).coarse_grid() for each in judged)), None)
         if self.grid is not None:
             self.if_rounded = _rank_as_rounded(self.rows, ranking, self.grid)
 
     def bounds(self, which: str, at: ArrayLike | None, level: Level) -> pd.DataFrame:
-        """``ranking.bounds``, the widest over the readings, and the model that set each."""
-        found = [chosen_bounds(ranking, which, at, level) for ranking in self.rankings]
-        table, rows = found[0][0][["estimate"]].copy(), np.arange(len(found[0][0]))
+        """``ranking.bounds``, the widest over the readings, and the model that set each.
+
+        Nothing is claimed of ages past the oldest seen.
+        """
+        last = self.last_age
+        seen = np.minimum(np.asarray(at), last) if which == "reliability" else at
+        found = [chosen_bounds(ranking, which, seen, level) for ranking in self.rankings]
+        size, columns = len(found[0][0]), {}
         for end, pick in (("lower", np.argmin), ("upper", np.argmax)):
             limits = np.array([each[end] for each, _ in found])
-            readings = pick(limits, axis=0)
-            table[end] = limits[readings, rows]
-            table[f"{end}_model"] = np.array([names[end] for _, names in found])[readings, rows]
-            table[f"{end}_reading"] = np.array(["", *self.if_rounded])[readings]
-        return table
+            places = pick(limits, axis=0), np.arange(size)
+            columns[end] = limits[places]
+            columns[f"{end}_model"] = np.array([names[end] for _, names in found])[places].tolist()
+        if which == "reliability":
+            columns["lower"] *= np.ravel(np.asarray(at)) <= last
+        elif which != "hazard":
+            columns["lower"] = np.minimum(columns["lower"], last)
+            columns["upper"] = np.where(columns["upper"] > last, np.inf, columns["upper"])
+        estimates = self.fit.bounds(which, at, method="wald")["estimate"]
+        return pd.DataFrame({"estimate": estimates, **columns})
+
+    def _life_table(self, alpha: float) -> list[Table]:
+        """Only the figures that lie within the data."""
+        left, lives = self.observed.reliability(np.array([self.last_age]))[0], {}
+        if left <= 0.5:
+            lives["Median life"] = self.bounds("quantile", 0.5, Level(alpha))
+        if left <= _MOSTLY_FAILED:
+            lives["Mean life"] = self.bounds("mttf", None, Level(alpha))
+        if not lives:
+            return []
+        table = pd.concat(lives.values()).set_axis(list(lives))
+        return [(f"Life, with two-sided {percent(1 - alpha)} bounds", shown_bounds(table))]
+
+    def _weibull_table(self, alpha: float) -> list[Table]:
+        """Engineers know a life by its Weibull, whichever model leads."""
+        fits = [x.results["Weibull"] for x in self.rankings if "Weibull" in x.results]
+        if "Weibull" not in self.rankings[0].results:
+            return []
+        limits = pd.concat(fit.bounds("shape", alpha=alpha) for fit in fits)
+        table = pd.DataFrame([fits[0].dist_params()], ["Weibull"])
+        said = f"{rough(limits['lower'].min())} to {rough(limits['upper'].max())}"
+        table[f"{percent(1 - alpha)} bounds on shape"] = said
+        return [("The Weibull fit", table)]
 
     @quietly
     def details(self, alpha: float, in_full: bool) -> Details:
-        level, observed = percent(1 - alpha), self.observed
+        tables = []
+        if (self.ranking is None or self.is_poor_fit) and len(ages := self.observed.landmarks()):
+            tables.append(self.observed_table(ages, alpha))
         if self.ranking is None:
-            ages = observed.landmarks()
-            return Details([self.observed_table(ages, alpha)] if len(ages) else [], [])
-        tables, best, name = [], self.ranking.best, self.ranking.table["model"].iloc[0]
-        if in_full:
-            lives = [("quantile", [0.1, 0.5]), ("mttf", None)]
-            table = pd.concat([self.bounds(*each, Level(alpha)) for each in lives])
-            table.index = pd.Index(["B10 life", "Median life", "Mean life"])
-            tables.append((f"Life, with two-sided {level} bounds", shown_bounds(table)))
-        parameters = pd.DataFrame([best.dist_params()], [name])
+            return Details(tables, [])
+        own, notes = FitDetails(self.fit), [verdict(self.ranking, rough)]
+        if not self.is_poor_fit:
+            tables += self._life_table(alpha) if in_full else []
+            why = "" if self.fit is self.ranking.best else ", since that lead may be chance"
+            notes.append(
+                f"Estimates are the {own.name}'s{why}. Bounds are the widest among the models that "
+                'the data cannot rule out, and "set by" names those that gave them.'
+            )
+        if own.name != "Weibull":
+            tables.append(
+                (f"The {own.name} fit", pd.DataFrame([self.fit.dist_params()], [own.name]))
+            )
         ranked = shown_table(self.ranking)
         # First what matters most, since a phone shows only the first columns.
         ranked = rough_table(ranked[["weight", "B10 life"]]).join(
             ranked.drop(columns=["weight", "B10 life"])
         )
-        tables += [("Parameters of the best model", parameters), ("Models by AICc", ranked)]
-        own, problems = FitDetails(best), self.ranking.table[["model", "problem"]]
-        notes = [_ABOUT_BOUNDS] if in_full else []
-        notes += [f"{name}: R(t) = {own.family.form}."] if own.family.form else []
+        tables += [*self._weibull_table(alpha), ("Models by AICc", ranked)]
+        notes += [f"{own.name}: R(t) = {own.family.form}."] if own.family.form else []
         notes += own.notes()
         notes += [
             f"{model} is not ranked: {_first_clause(why)}."
-            for model, why in problems.dropna().to_numpy()
+            for model, why in self.ranking.table[["model", "problem"]].dropna().to_numpy()
         ]
         return Details(tables, notes)
 
@@ -158,12 +213,12 @@ class Lives(GroupEvidence, Saved, saved_as="lives"):
     @quietly
     def pictures(self, alpha: float, in_full: bool) -> list[Picture]:
         sketch, observed, band = self.blank_sketch("Reliability"), self.observed, None
-        fit = None if self.ranking is None else self.ranking.best
+        fit = None if self.ranking is None else self.fit
         if fit is not None:
             ages = np.linspace(0, 1, 120) ** 2 * self.last_age
             sketch.line(ages, fit.reliability(ages), type(fit.model).__name__)
         observed.draw(sketch, observed.name, None)
-        if fit is not None and in_full:
+        if fit is not None and in_full and not self.is_poor_fit:
             band = self._band("reliability", band_ages(self.data), alpha)
             sketch.band(*band)
         else:

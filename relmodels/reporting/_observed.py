@@ -1,10 +1,12 @@
 """Reliability with no model: Kaplan-Meier with the beta product, or Turnbull for intervals."""
 
+from bisect import bisect
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from relmodels.common._arrays import Array
+from relmodels.common._arrays import Array, quietly
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.graphics._chart import thin
 from relmodels.graphics._sketch import Sketch
@@ -12,6 +14,8 @@ from relmodels.nonparametric._product_limit import ProductLimit
 from relmodels.nonparametric._turnbull_estimate import AgeCells, TurnbullFit, turnbull_estimate
 
 _MOST_LANDMARKS = 12  # Turnbull's bounds take a search at each
+_SURE_TAIL = 0.025 / _MOST_LANDMARKS  # beyond each limit of the curve, at each of them
+_REAL_GAP = 0.01  # in reliability, or a tenth of the share failed if that is less
 _BAND_POINTS = 200
 
 
@@ -19,6 +23,7 @@ class Observed:
     def __init__(self, data: Lifetimes) -> None:
         self._data, self.is_exact = data, data.upper is None
         self.name = "Kaplan-Meier" if self.is_exact else "Turnbull's estimate"
+        self.model = "Kaplan-Meier" if self.is_exact else "Turnbull"
         self.has_bounds = self.is_exact or data.entry is None
         ends = np.where(data.failed, data.failed_by, data.time)
         self.last_age = float(ends[data.informative].max(initial=0))
@@ -52,15 +57,48 @@ class Observed:
             return np.full((2, len(ages)), np.nan)
         return TurnbullFit(AgeCells(self._data)).limits(ages, tail, "both")
 
-    def b10(self) -> float:
-        """Infinite if the curve never gets there."""
+    def gap(self, reliability: Callable[[Array], Array]) -> float:
+        """The largest gap to a model's curve that is both beyond chance and worth a word; or 0."""
+        ages = self.landmarks()
+        model, seen = reliability(ages), self.reliability(ages)
+        lower, upper = self.limits(ages, _SURE_TAIL)
+        gap = abs(model - seen)[(model < lower) | (model > upper)].max(initial=0)
+        return float(gap) if gap > np.minimum(_REAL_GAP, (1 - seen[-1]) / 10) else 0.0
+
+    def quantile(self, share: float) -> float:
+        """NaN if the curve never gets there."""
         ages, heights = self.curve
-        return float(ages[heights <= 0.9].min(initial=np.inf))
+        return float(next(iter(ages[heights <= 1 - share + 1e-12]), np.nan))
 
     def b10_lower(self, alpha: float) -> float:
-        """For exact ages."""
-        limits = self._product_limit.quantile_limits(np.array([0.1]), alpha, "beta", "greenwood")
-        return float(limits[0, 0])
+        """No further than the oldest age seen."""
+        if self.is_exact:
+            limits = self._product_limit.quantile_limits(
+                np.array([0.1]), alpha, "beta", "greenwood"
+            )
+            return float(min(limits[0, 0], self.last_age))
+        if not self.has_bounds:
+            return np.nan
+        ages = np.union1d(self.curve[0], self.last_age)
+        first_unsure = bisect(ages, False, key=lambda x: self.limits(x[None], alpha)[0, 0] < 0.9)
+        return float(np.r_[0, ages][first_unsure])
+
+    @quietly
+    def expected_failures(self) -> Array:
+        """Of each row: the hazard that it met while watched, by the curve of all the rows."""
+        data = self._data
+        entry = 0 * data.time if data.entry is None else data.entry
+        if self.is_exact:
+            curve = self._product_limit
+            hazard = np.r_[0, np.cumsum(curve.failures / curve.at_risk)]
+            start, end = (
+                hazard[np.searchsorted(curve.time, x, "right")] for x in (entry, data.time)
+            )
+            return data.counts * (end - start)
+        ends = (entry, data.time, data.failed_by)
+        start, low, high = (-np.log(np.maximum(self.reliability(x), 1e-12)) for x in ends)
+        inside = np.where(data.failed, np.nan_to_num(1 - (high - low) / np.expm1(high - low)), 0)
+        return data.counts * (low + inside - start)
 
     def draw(self, sketch: Sketch, label: str, series: int | None) -> None:
         ages, heights = self.curve

@@ -11,19 +11,33 @@ from pandas.api.types import is_string_dtype
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
-from relmodels.common._text import counted
+from relmodels.common._text import counted, label_text, listed
 from relmodels.data._columns import get_column
+from relmodels.data._frames import without_arrow
 from relmodels.data._labels import rows_by_label
 from relmodels.data._rows import Rows, read_rows, source_of
 from relmodels.data._screening import HOW_TO_CODE_STATUS
 from relmodels.data._status_words import names_a_status, says_running
-from relmodels.records._log import read_status
+from relmodels.records._date_column import DAY
+from relmodels.records._log import Log, read_status
 from relmodels.repairable._histories import spread_over_systems
 
 _MOST_GROUPS = 200
+_ROLES = {
+    "endog": "ages",
+    "status": "failures",
+    "upper": "the ends of intervals",
+    "entry": "ages at entry",
+    "freq_weights": "counts",
+    "system": "systems",
+    "groups": "groups",
+    "cause": "causes",
+    "cost": "costs",
+    "exposure": "exposure",
+}
 
 
-def read_columns(data: pd.DataFrame, time: Any, **given: Any) -> Rows:
+def read_columns(data: pd.DataFrame, time: Any, notes: list[str], **given: Any) -> Rows:
     """Each argument is a column's name, a Series or an array."""
     if isinstance(width := given.get("start_within"), Real) and width not in data.columns:
         given["start_within"] = np.full(len(data), width)
@@ -34,14 +48,51 @@ def read_columns(data: pd.DataFrame, time: Any, **given: Any) -> Rows:
     if not isinstance(time, pd.Series) and np.shape(time) == (len(data),):
         time = pd.Series(time, data.index)
     columns = dict(zip(given, values, strict=True))
-    if isinstance(status := columns["status"], pd.Series) and is_string_dtype(status.dropna()):
+    if isinstance(status := columns.get("status"), pd.Series) and is_string_dtype(status.dropna()):
         said = read_status(status, None, HOW_TO_CODE_STATUS)
+        notes += status_note(status, said)
         columns["status"] = said.rename("status") if says_running(str(status.name)) else said
     if "system" in columns:
         source = source_of(time, values)
-        for name in ("entry", "groups"):
+        for name in columns.keys() & {"entry", "groups", "exposure"}:
             columns[name] = spread_over_systems(source, columns["system"], columns[name], name)
     return read_rows(time, None, "drop", **columns)
+
+
+def status_note(cells: pd.Series, failed: pd.Series) -> list[str]:
+    """Which of a column's values were taken for failures."""
+    values = (listed(map(label_text, cells[failed == x].unique())) or "nothing" for x in (1, 0))
+    return ["In {!r}, {} means failed, and {} still running.".format(cells.name, *values)]
+
+
+def columns_note(rows: Rows, of_counts: bool) -> str:
+    roles = _ROLES | ({"endog": "counts of failures"} if of_counts else {})
+    named = [
+        f"{roles[x]} from {name!r}"
+        for x, name in rows.names.items()
+        if x in roles and name != "endog"
+    ]
+    return f"{counted(len(rows), 'row')} used{': ' * bool(named)}{', '.join(named)}."
+
+
+def _for_rows(data: pd.DataFrame, rows: Rows, column: Any, argument: str) -> pd.Series:
+    """A column's cells in the rows that are used."""
+    cells = Log(data).column(column, argument)
+    if rows.index is not None and data.index.is_unique:
+        return cells.reindex(rows.index)
+    return cells if rows.kept is None else cells[rows.kept]
+
+
+def read_days(data: pd.DataFrame, rows: Rows, date: Any) -> Array:
+    cells = _for_rows(data, rows, date, "date")
+    clock = Log(cells.to_frame("date")).dates({"date": "date"}, None).clocks["date"]
+    return np.floor(clock / DAY).astype("m8[D]") + np.datetime64(0, "D")
+
+
+def read_factors(data: pd.DataFrame, rows: Rows, factors: Any) -> pd.DataFrame:
+    given = [factors] if isinstance(factors, (str, pd.Series)) else factors
+    columns = (without_arrow(_for_rows(data, rows, each, "factor")) for each in given)
+    return pd.DataFrame({str(x.name): x.reset_index(drop=True).infer_objects() for x in columns})
 
 
 def may_be_status(name: Hashable) -> bool:

@@ -1,114 +1,55 @@
 """What the histories of repairable systems say, in plain words."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import gammainc
 
-from relmodels.base._summary import HypothesisTest
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError, NoEstimateError, warn
-from relmodels.common._text import label_text, listed, percent, show
+from relmodels.common._errors import DataError, warn
+from relmodels.common._text import counted, listed, percent, show
 from relmodels.data._rows import Rows
 from relmodels.graphics._sketch import round_numbers
 from relmodels.repairable._availability import availability
 from relmodels.repairable._mcf import MeanCumulativeFunction
-from relmodels.repairable._processes import (
-    HomogeneousProcess,
-    LogLinearProcess,
-    PowerLawProcess,
-    Process,
+from relmodels.reporting._causes import gaps_as_blanks, tidy_causes
+from relmodels.reporting._factors import add_rate_factors
+from relmodels.reporting._findings import (
+    Figures,
+    Findings,
+    Overview,
+    in_words,
+    rough,
+    rough_percent,
+    rough_pvalue,
 )
-from relmodels.repairable._results import ProcessResults
-from relmodels.reporting._findings import Findings, in_words, rough, rough_percent, rough_pvalue
+from relmodels.reporting._fleet import add_causes, add_costs, draw_systems
+from relmodels.reporting._groups import against
+from relmodels.reporting._histories import Histories, without_oddities
+from relmodels.reporting._rates import OBSERVED, Rates, RateUnit, Trend, find_trend, rate_figures
 from relmodels.reporting._reading import without
-from relmodels.reporting._repairs import MODEL_NAMES, Repairs, history_arguments
+from relmodels.reporting._repairs import Repairs, history_arguments
+from relmodels.studies._differences import Differences
 
-_POOR = 0.05
-_Trend = Literal["worsening", "improving", "unclear"]
 _HOW_OFTEN = {"worsening": "more often", "improving": "less often"}
 _FEW_FAILURES = 10
-_FEWEST_EACH = 1.0  # failures expected of a typical system, for Pearson's test to hold
+_LEAST_COMMON_AGE = 0.1  # of the oldest: a younger group does not set the age for all
 
 
-def _fitted(process: type[Process], repairs: Repairs) -> list[ProcessResults]:
-    """Empty if the process has no estimate."""
-    ages, others = history_arguments(repairs.rows)
-    with suppress(NoEstimateError):
-        return [process(ages, **others).fit()]
-    return []
-
-
-def _by_shape(power: ProcessResults, alpha: float) -> tuple[_Trend, str]:
-    shape, _, lower, upper, _ = power.bounds("shape", alpha=alpha).iloc[0]
-    why = (
-        f"(power-law shape {rough(shape)}, {percent(1 - alpha)} bounds {rough(lower)} to "
-        f"{rough(upper)}; 1 is no trend)"
-    )
-    return "worsening" if lower > 1 else "improving" if upper < 1 else "unclear", why
-
-
-def _lean(test: HypothesisTest) -> _Trend:
-    is_worse = test.statistic > 0 if test.df is None else test.statistic < test.df
-    return "worsening" if is_worse else "improving"
-
-
-def _misfit(fit: ProcessResults) -> str | None:
-    """The evidence against a process, if there is enough."""
-    with suppress(DataError):  # too few failures to test
-        if (pvalue := fit.goodness_of_fit().pvalue) < _POOR:
-            return f"Cramer-von Mises {rough_pvalue(pvalue)}"
-    return None
-
-
-def _statement(trend: _Trend, why: str, is_disputed: bool) -> str:
-    if is_disputed:
-        return f"The tests for a trend and the power law do not agree {why}".rstrip() + "."
-    if not why:
-        return "The power law has no estimate, so it cannot show a trend."
+def _trend_statement(trend: Trend, pvalue: float, systems: int) -> str:
+    if np.isnan(pvalue):
+        return "There are too few failures to look for a trend."
     if trend == "unclear":
-        return f"There is no clear trend in how often failures come {why}."
-    return f"The trend is {trend}: failures come {_HOW_OFTEN[trend]} with age {why}."
-
-
-def add_trend(findings: Findings, repairs: Repairs, alpha: float) -> None:
-    """Fit the processes too. A constant rate is among them only if nothing speaks against it."""
-    power = _fitted(PowerLawProcess, repairs)
-    trend, why = _by_shape(power[0], alpha) if power else ("unclear", "")
-    tests = repairs.trend_tests
-    against = [x for x in tests.items() if x[1].pvalue < alpha and _lean(x[1]) != trend]
-    findings.figures["trend"] = "unclear" if against else trend
-    findings.statements.append(
-        _statement(trend, why, bool(against))
-        if power or tests
-        else "There are too few failures to look for a trend."
+        return f"There is no clear trend in how often failures come ({rough_pvalue(pvalue)})."
+    within = ", within each system's own record" if systems > 1 else ""
+    return (
+        f"The trend is {trend}: failures come {_HOW_OFTEN[trend]} with age{within} "
+        f"({rough_pvalue(pvalue)})."
     )
-    findings.warnings += [
-        f"The {name} test finds that failures come {_HOW_OFTEN[_lean(test)]} with age "
-        f"({rough_pvalue(test.pvalue)}), which the power law does not show."
-        for name, test in against
-    ]
-    repairs.fits = (_fitted(HomogeneousProcess, repairs) if trend == "unclear" else []) + power
-    misfit = _misfit(repairs.fits[0])
-    if (against or misfit) and (changing := power + _fitted(LogLinearProcess, repairs)):
-        if trend == "unclear":
-            evidence = f" ({misfit})" if misfit else ""
-            findings.warnings.append(
-                f"A constant rate does not suit the data{evidence}, so the MTBF and the forecast "
-                "are from models whose rate changes."
-            )
-        repairs.fits = sorted(changing, key=lambda fit: -fit.llf)
-        misfit = _misfit(repairs.fits[0])
-    if misfit:
-        findings.is_poor_fit = True
-        findings.warnings.append(
-            f"The fit is poor ({misfit}): trust the mean cumulative function over the model. The "
-            "MTBF, the forecast and their bounds may be far off."
-        )
 
 
 def repair_columns(data: pd.DataFrame, status: Any) -> dict[str, Any]:
@@ -125,71 +66,93 @@ def _ranges(stretches: Array) -> str:
     return in_words([f"{show(start)} to {show(stop)}" for start, stop in stretches])
 
 
-def _add_mcf(findings: Findings, repairs: Repairs, alpha: float) -> None:
-    found = repairs.mcf.bounds([repairs.last_age], alpha=alpha).iloc[0]
-    first, last = repairs.stretches[0, 0], show(repairs.last_age)
-    when = f"From age {show(first)} to {last}" if first else f"By age {last}"
-    if len(holes := repairs.watched.holes):
-        when = f"Over the ages watched, {_ranges(repairs.stretches)},"
-        findings.warnings.append(
-            f"No system was watched at ages {_ranges(holes)}. The mean cumulative function leaves "
-            "out the failures there, so it is not the number since new."
-        )
-    count = _failures(found["estimate"])
-    limits = f"{percent(1 - alpha)} bounds {rough(found['lower'])} to {rough(found['upper'])}"
-    if np.isinf(found["upper"]):
-        limits = f"at least {rough(found['lower'])}; the data gives no useful upper bound"
-    findings.statements.append(
-        f"{when} the system has had {count} ({limits} on the number to expect)."
-        if len(repairs.systems) == 1
-        else f"{when} a system has had {count} on average, the mean cumulative function ({limits})."
-    )
-
-
-def _add_mtbf(findings: Findings, repairs: Repairs, alpha: float) -> None:
-    """A trend may be there unseen, so the bound is the least among the models."""
-    age, names = repairs.last_age, [type(fit.model).__name__ for fit in repairs.fits]
-    found = [fit.bounds("mtbf", age, alpha=alpha, side="lower").iloc[0] for fit in repairs.fits]
-    least = int(np.argmin([each["lower"] for each in found]))
-    findings.life, lower = found[0]["estimate"], found[least]["lower"]
-    findings.figures |= {"model": names[0], "bound_model": names[least]}
+def _add_mtbf(findings: Findings, rates: Rates, age: float, unit: str, alpha: float) -> None:
+    findings.life, (lower, setter) = rates.mtbf(age), rates.mtbf_lower(age, alpha)
+    findings.figures |= {"model": rates.model, "bound_model": setter}
     findings.figures |= {"mtbf": findings.life, "mtbf_lower": lower}
+    when = "has been"
+    if rates.trend != "unclear":
+        lately = f"over the last {show(rates.recent_span)} of each record has been"
+        when = lately if rates.model == OBSERVED else f"at age {show(age)} is"
     findings.statements.append(
-        f"The mean time between failures (MTBF) at age {show(age)} is {rough(findings.life)} "
-        f"({repairs.rows.response}), by the {MODEL_NAMES[names[0]]}; with {percent(1 - alpha)} "
-        f"confidence it is at least {rough(lower)}. The "
-        f"{MODEL_NAMES[names[least]]} sets that bound."
+        f"A system's mean time between failures (MTBF) {when} {rough(findings.life)} ({unit}); "
+        f"with {percent(1 - alpha)} confidence it is at least {rough(lower)}."
     )
+    if rates.trend == "unclear" and rates.model == OBSERVED and len(rates.recent.ages):
+        findings.statements[-1] += (
+            f" The last {show(rates.recent_span)} of each record had a failure every "
+            f"{rough(rates.recent.mtbf)}."
+        )
 
 
-def _add_forecast(findings: Findings, repairs: Repairs, spans: Array, alpha: float) -> None:
-    ends, unit = repairs.systems["end"].to_numpy(), repairs.rows.response
-    found = np.array(
-        [fit.forecast_fleet(spans, alpha=alpha).to_numpy(float).T for fit in repairs.fits]
+def _add_forecast(findings: Findings, rates: Rates, spans: Array, unit: str, alpha: float) -> None:
+    table, systems = rates.forecast(spans, alpha), (rates.log.watched > 0).sum()
+    expected, lower, upper = table.iloc[0]
+    findings.figures |= {"horizon": spans[0], "expected": expected}
+    who = {1: "the system keeps", 2: "both systems keep"}.get(
+        systems, f"all {systems:,} systems keep"
     )
-    expected, lower, upper = found[0, 0], found[:, 1].min(axis=0), found[:, 2].max(axis=0)
-    findings.figures |= {"horizon": spans[0], "expected": expected[0]}
-    few = {1: "the system keeps", 2: "both systems keep"}
-    who = few.get(len(ends), f"all {len(ends):,} systems keep")
     findings.statements.append(
-        f"If {who} running, expect {_failures(expected[0])} in the next {show(spans[0])} "
-        f"({unit}); with {percent(1 - alpha)} confidence, from {show(lower[0])} to "
-        f"{show(upper[0])}."
+        f"If {who} running, expect {_failures(expected)} in the next {show(spans[0])} ({unit}); "
+        f"with {percent(1 - alpha)} confidence, from {show(lower)} to {show(upper)}."
     )
     if len(spans) > 1:
-        columns = {"expected": list(map(rough, expected)), "lower": lower, "upper": upper}
-        table = pd.DataFrame(columns, pd.Index(spans, name=f"next ({unit})"))
+        table = table.assign(expected=table["expected"].map(rough)).rename_axis(f"next ({unit})")
         findings.tables.append((f"Failures to expect, with {percent(1 - alpha)} limits", table))
-    if spans.max() > repairs.last_age:
+    if spans.max() > rates.log.watched.max():
         findings.warnings.append(
             "The forecast reaches further ahead than the records go back, and rests on the model."
         )
 
 
+def _cautions(rates: Rates, repairs: Repairs) -> list[str]:
+    said, log = [], rates.log
+    if log.has_bursts:
+        said.append(
+            f"Failures come in bursts: their counts vary {log.dispersion:.1f} times as much as by "
+            "chance. The limits allow for that. If orders that follow closely are one breakdown, "
+            "merge them with repeats (--repeats)."
+        )
+    elif rates.misfit is not None:
+        said.append(
+            "The fit is poor: the rate follows no simple course, so the figures are those "
+            "observed. Look at the picture of failures by age."
+        )
+    if len(log.ages) < _FEW_FAILURES:
+        said.append(f"With so few failures ({len(log.ages)}), a trend is hard to see.")
+    if len(holes := repairs.watched.holes):
+        said.append(
+            f"No system was watched at ages {_ranges(holes)}. The mean cumulative failures leave "
+            "out those ages, so they are not the number since new."
+        )
+    return said
+
+
+def bad_actors(log: Histories, alpha: float) -> Array:
+    """The systems with more failures than chance allows among so many, the worst first."""
+    scale, log = log.dispersion, log.shared_between(np.arange(len(log.ends)))
+    seen, used = log.counts, log.expected > 0
+    pvalues = np.where(used & (seen > 0), gammainc(seen / scale, log.expected / scale), 1)
+    order = np.lexsort((log.expected - seen, pvalues))
+    return order[pvalues[order] * used.sum() < alpha]
+
+
+def _actors_statement(log: Histories, alpha: float) -> list[str]:
+    if not len(worst := bad_actors(log, alpha)):
+        return []
+    counts = map(against, log.counts[worst], log.expected[worst])
+    named = (f"{name} ({count})" for name, count in zip(log.names(worst), counts, strict=True))
+    like = "ages and sizes" if np.ptp(log.sizes) else "ages"
+    return [
+        f"{counted(len(worst), 'system')} failed more often than chance allows, for the same "
+        f"{like}: {in_words(named, most=5)}."
+    ]
+
+
 def _add_availability(findings: Findings, repairs: Repairs, alpha: float) -> None:
     columns, failed = repairs.rows.columns, repairs.rows.status()
     down = columns["downtime"][failed]
-    up = columns["gap"].sum() - repairs.systems["entry"].sum()
+    up = columns["gap"].sum() - repairs.log.entries.sum()
     if not (down.any() and up > 0):
         findings.warnings.append(
             "Every repair took no time, so there is no availability. Give times of day."
@@ -206,102 +169,185 @@ def _add_availability(findings: Findings, repairs: Repairs, alpha: float) -> Non
     )
 
 
-def _unlike_systems(repairs: Repairs) -> list[str]:
-    expected, seen = repairs.expected_so_far, repairs.systems["failures"]
-    used = expected > 0
-    if used.sum() < 2 or np.median(expected[used]) < _FEWEST_EACH:
-        return []
-    residuals = (seen[used] - expected[used]) / np.sqrt(expected[used])
-    pvalue = chdtrc(used.sum() - 1, (residuals**2).sum())
-    if pvalue >= 0.05:
-        return []
-    return [
-        f"The systems differ by more than chance ({rough_pvalue(pvalue)}), and "
-        f"{label_text(residuals.idxmax())} is the worst. The models take them as alike, so their "
-        "bounds run narrow."
-    ]
+def _warn_of_other_layouts(log: Histories, has_status: bool) -> None:
+    steps = np.diff(log.ages)[np.diff(log.owners) == 0]
+    if not has_status and len(log.ends) > 1 and len(steps) > 3 and not np.ptp(steps):
+        warn(
+            "This looks like another layout: every system has a row at each step of "
+            f"{show(steps[0])}, as in a table of readings. As read, every row is a failure. For "
+            "lives, keep each system's last row, and leave out system (--system)."
+        )
+    elif (
+        len(log.ends) > 3
+        and log.counts.any()
+        and not len(steps)
+        and (log.ages == log.ends[log.owners]).all()
+    ):
+        warn(
+            "This looks like another layout: no system was watched past its first failure. For "
+            "units that fail only once, leave out system (--system)."
+        )
+
+
+def _each_systems(cells: pd.Series, systems: Any) -> pd.Series:
+    """A value for each system, which some of its rows may leave out."""
+    grouped = cells.groupby(np.asarray(systems), sort=False)
+    if (varies := grouped.nunique() > 1).any():
+        raise DataError(
+            f"Systems {listed(varies.index[varies])} have more than one {cells.name!r}. Give all "
+            "of a system's rows the same."
+        )
+    return grouped.first()
+
+
+def _causes_of(rows: Rows, notes: list[str]) -> Array | None:
+    """A closing row with a cause of its own stands for the order that opened the record."""
+    if "cause" not in rows.columns:
+        return None
+    cells, is_order = gaps_as_blanks(rows.columns["cause"], notes), rows.status()
+    if (pd.Series(cells).groupby(rows.columns["system"]).nunique() > 1).any():
+        is_order = is_order | pd.notna(cells)
+    return tidy_causes(cells, is_order, notes)
 
 
 @dataclass
 class RepairLog:
+    """``steady`` is the histories as ``recorded``, less the oddities that were warned of."""
+
     rows: Rows
+    recorded: Histories
+    steady: Histories
+    causes: Array | None
+    subject = "The failure rate"
 
     @classmethod
-    def read(cls, rows: Rows) -> "RepairLog":
+    def read(cls, rows: Rows, notes: list[str], oddities: list[str]) -> "RepairLog":
         ages, others = history_arguments(rows)
         MeanCumulativeFunction(ages, **others)  # it checks the histories
-        systems = pd.Series(rows.columns["system"])
+        systems, recorded = pd.Series(rows.columns["system"]), Histories.of(rows)
+        if "exposure" in rows.columns:
+            sizes = rows.columns["exposure"]
+            rows.refuse(
+                ~(sizes > 0) | np.isinf(sizes), "exposure", "is not above 0", "Give its size."
+            )
+        _warn_of_other_layouts(recorded, "status" in rows.columns)
         if len(open_ended := systems[~systems.isin(systems[~rows.status()])].unique()):
             warn(
                 f"Systems {listed(open_ended)} have no closing row, so their records are taken to "
                 "end at their last failures. If they ran on, that overstates the failure rate: "
                 "give each a row with its present age and a status of 0."
             )
-        if "groups" in rows.columns:
-            spread = pd.Series(rows.columns["groups"]).groupby(systems, sort=False).nunique()
-            if (spread > 1).any():
-                raise DataError(
-                    f"Systems {listed(spread.index[spread > 1])} have more than one "
-                    f"{rows.names['groups']!r}. Give all of a system's rows one group."
-                )
-        return cls(rows)
+        for name in rows.columns.keys() & {"groups", "exposure"}:
+            _each_systems(pd.Series(rows.columns[name], name=rows.names[name]), systems)
+        steady, said = without_oddities(recorded, rows.columns.get("date"))
+        oddities += said
+        return cls(rows, recorded, steady, _causes_of(rows, notes))
 
-    def _repairs(self, part: Array) -> Repairs:
-        in_order = part[np.argsort(self.rows.columns["endog"][part], kind="stable")]
-        return Repairs(without(self.rows, "groups").take(in_order), [])
+    def how_read(self) -> list[str]:
+        log, dates = self.recorded, self.rows.columns.get("date")
+        first, last = show(log.entries.min()), show(log.ends.max())
+        said = f"Ages run from {first} to {last}"
+        if dates is not None and len(log.ages):
+            said += f", and failures from {dates[log.places].min()} to {dates[log.places].max()}"
+        return [f"{_counts_statement(log, self.rows.response)} {said}."]
+
+    @cached_property
+    def _common_age(self) -> float | None:
+        """The greatest age at which every group was watched, if there is one worth the name."""
+        rows = self.rows.columns
+        ages = pd.DataFrame({"entry": rows.get("entry", 0.0), "end": rows["endog"]})
+        groups = ages.groupby(pd.factorize(rows.get("groups", 0 * rows["endog"]))[0])
+        age = groups["end"].max().min()
+        is_shared = (
+            age > groups["entry"].min().max() and age >= _LEAST_COMMON_AGE * ages["end"].max()
+        )
+        return float(age) if is_shared else None
 
     def findings(self, part: Array, at: Array, alpha: float) -> Findings:
         if not (np.isfinite(at) & (at > 0)).all():
             raise DataError("For repairable systems, at (--at) is spans of time, each more than 0.")
-        repairs = self._repairs(part)
-        systems = repairs.systems
-        failures, watched = (
-            int(systems["failures"].sum()),
-            (systems["end"] - systems["entry"]).sum(),
-        )
-        figures = {"units": len(systems), "failures": failures, "trend": None, "mtbf": np.nan}
-        findings = Findings(repairs, {**figures, "mtbf_lower": np.nan}, np.inf)
-        counts = (
-            f"Systems: {len(systems)}. Failures: {failures}. Time watched: {rough(watched)} "
-            f"({repairs.rows.response}) in all."
-        )
-        if not failures:
-            findings.figures["mtbf_lower"] = lower = watched / -np.log(alpha)
-            findings.statements += [
-                counts,
+        in_order = part[np.argsort(self.rows.columns["endog"][part], kind="stable")]
+        repairs, unit = Repairs(without(self.rows, "groups").take(in_order), []), self.rows.response
+        log, recorded = self.steady.of_systems(self.rows.columns["system"][part]), repairs.log
+        figures = {"units": len(log.ends), "failures": len(recorded.ages), "trend": None}
+        findings = Findings(repairs, {**figures, "mtbf": np.nan, "mtbf_lower": np.nan}, np.inf)
+        if len(log.ages):
+            trend, pvalue = find_trend(log, alpha)
+            rates = Rates(log, trend)
+            repairs.fits, findings.is_poor_fit = rates.fits, rates.misfit is not None
+            findings.figures["trend"] = trend
+            findings.statements += [_trend_statement(trend, pvalue, len(log.ends))]
+            findings.statements += _actors_statement(log, alpha)
+            _add_mtbf(findings, rates, self._common_age or log.ends.max(), unit, alpha)
+            # By default a round span, of a tenth to a quarter of the longest record in any group.
+            usual = round_numbers(0, self.recorded.watched.max(), 10)[1:2]
+            _add_forecast(findings, rates, at if at.size else usual, unit, alpha)
+            if "downtime" in self.rows.columns:
+                _add_availability(findings, repairs, alpha)
+            findings.warnings += _cautions(rates, repairs)
+        else:
+            findings.figures["mtbf_lower"] = lower = log.watched.sum() / -np.log(alpha)
+            findings.statements.append(
                 f"With no failures, and if the rate is constant, with {percent(1 - alpha)} "
-                f"confidence the mean time between failures (MTBF) is at least {rough(lower)}.",
-            ]
-            return findings
-        add_trend(findings, repairs, alpha)
-        findings.statements.append(counts)
-        _add_mcf(findings, repairs, alpha)
-        _add_mtbf(findings, repairs, alpha)
-        # By default a round span, of a tenth to a quarter of the longest history in any group.
-        usual = round_numbers(0, self.rows.columns["endog"].max(), 10)[1:2]
-        _add_forecast(findings, repairs, at if at.size else usual, alpha)
-        if "downtime" in self.rows.columns:
-            _add_availability(findings, repairs, alpha)
-        if failures < _FEW_FAILURES:
-            findings.warnings.append(f"With so few failures ({failures}), a trend is hard to see.")
-        findings.warnings += _unlike_systems(repairs)
+                f"confidence the mean time between failures (MTBF) is at least {rough(lower)}."
+            )
+        columns = self.rows.columns
+        if "exposure" in columns:
+            findings.figures |= self._rates(recorded, alpha)
+        if "cost" in columns:
+            findings.figures["cost"] = np.nansum(columns["cost"][part])
+        if self.causes is not None and len(recorded.ages):
+            findings.figures["main_cause"] = pd.Series(self.causes[part]).value_counts().idxmax()
+        if "groups" in columns:
+            findings.statements.append(_counts_statement(recorded, unit))
         return findings
 
-    def differences(self, parts: Sequence[Array]) -> list[str]:
-        """Whether the groups' failures stray from those of one power law by more than chance."""
-        everyone = self._repairs(np.arange(len(self.rows)))
-        ages, others = history_arguments(everyone.rows)
-        try:
-            everyone.fits.append(PowerLawProcess(ages, **others).fit())
-        except NoEstimateError:
-            return []
-        table = everyone.systems.assign(expected=everyone.expected_so_far)
-        members = (pd.unique(self.rows.columns["system"][part]) for part in parts)
-        seen, expected = np.transpose(
-            [table.loc[x, ["failures", "expected"]].sum() for x in members]
+    @staticmethod
+    def _rates(log: Histories, alpha: float) -> Figures:
+        return rate_figures(log.counts, log.sizes * log.watched, alpha, log.dispersion)
+
+    @property
+    def _rate_unit(self) -> RateUnit:
+        log, names = self.recorded, self.rows.names
+        rate = len(log.ages) / (log.sizes @ log.watched)
+        return RateUnit.for_rate(rate, f"({names.get('exposure')} times {self.rows.response})")
+
+    @property
+    def rate_unit(self) -> RateUnit | None:
+        return self._rate_unit if "exposure" in self.rows.columns else None
+
+    def add_overview(
+        self, overview: Overview, groups: Sequence[Findings], factors: pd.DataFrame, alpha: float
+    ) -> None:
+        log, steady, rows = self.recorded, self.steady, self.rows
+        if "exposure" in rows.columns:
+            overview.statements.append(
+                self._rate_unit.statement(self._rates(log, alpha), alpha, len(groups) > 1)
+            )
+        each = pd.DataFrame(
+            {x: _each_systems(y, rows.columns["system"]) for x, y in factors.items()}
         )
-        used = expected > 0
-        pvalue = chdtrc(used.sum() - 1, ((seen - expected)[used] ** 2 / expected[used]).sum())
-        verdict = "differs" if pvalue < 0.05 else "does not clearly differ"
-        name = self.rows.names["groups"]
-        return [f"The failure rate {verdict} by {name} (chi-square {rough_pvalue(pvalue)})."]
+        add_rate_factors(overview, each, steady.counts, steady.expected, alpha)
+        if len(groups) > 1 and len(steady.ages):
+            said = _trend_statement(*find_trend(steady, alpha), len(log.ends))
+            overview.statements.append(f"All groups together: {said[0].lower()}{said[1:]}")
+        if self.causes is not None:
+            add_causes(overview, self.causes, log, steady, rows.response, alpha)
+        if "cost" in rows.columns:
+            add_costs(overview, rows, self.causes, log)
+        if len(log.ages):
+            draw_systems(overview, rows, log)
+
+    def differences(self, codes: Array) -> Differences:
+        log, systems = self.steady, pd.factorize(self.rows.columns["system"])[0]
+        own = codes[np.unique(systems, return_index=True)[1]]
+        shared = log.shared_between(own)
+        found = Differences.of_members(shared.counts, shared.expected, own, log.dispersion)
+        return replace(found, unshared=np.bincount(own, self.recorded.counts - shared.counts))
+
+
+def _counts_statement(log: Histories, unit: str) -> str:
+    return (
+        f"Systems: {len(log.ends)}. Failures: {len(log.ages)}. Time watched: "
+        f"{rough(log.watched.sum())} ({unit}) in all."
+    )

@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relmodels.base._summary import HypothesisTest
 from relmodels.common._arrays import Array, quietly
-from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._saving import Saved
-from relmodels.common._text import label_text, percent, show, show_pvalue
+from relmodels.common._text import percent
 from relmodels.data._rows import Rows
 from relmodels.graphics._sketch import Sketch, round_numbers
 from relmodels.repairable._mcf import MeanCumulativeFunction
 from relmodels.repairable._mean_curve import RiskSets
 from relmodels.repairable._results import ProcessResults
-from relmodels.repairable._trend import trend_test
 from relmodels.reporting._findings import Details, GroupEvidence, Picture, Table, rough_table
+from relmodels.reporting._histories import Histories
 from relmodels.reporting._reading import without
 
 _MOST_SYSTEMS = 10  # in the table of those that fail most
@@ -32,7 +30,9 @@ MODEL_NAMES = {
 
 def history_arguments(rows: Rows) -> tuple[Rows, dict[str, Any]]:
     """The rows, and the other arguments of a process, a mean cumulative function or a test."""
-    return without(rows, "groups", "gap", "downtime"), {"end": "last"}
+    return without(rows, *rows.columns.keys() - {"endog", "system", "status", "entry"}), {
+        "end": "last"
+    }
 
 
 @dataclass
@@ -43,14 +43,8 @@ class Repairs(GroupEvidence, Saved, saved_as="repairs"):
     fits: list[ProcessResults]
 
     @cached_property
-    def systems(self) -> pd.DataFrame:
-        """For each system: its ``failures``, and the ages ``entry`` and ``end``."""
-        columns = self.rows.columns
-        parts = {"failures": self.rows.status(), "end": columns["endog"]}
-        grouped = pd.DataFrame({**parts, "entry": columns.get("entry", 0.0)}).groupby(
-            columns["system"], sort=False
-        )
-        return grouped.agg({"failures": "sum", "entry": "max", "end": "max"})
+    def log(self) -> Histories:
+        return Histories.of(self.rows)
 
     @property
     def last_age(self) -> float:
@@ -62,14 +56,8 @@ class Repairs(GroupEvidence, Saved, saved_as="repairs"):
         return MeanCumulativeFunction(ages, **others)
 
     @cached_property
-    def expected_so_far(self) -> Array:
-        """Each system's failures, were all alike. The last fit allows for their ages."""
-        entry, end = self.systems[["entry", "end"]].to_numpy().T
-        return self.fits[-1].expected_failures(end - entry, age=entry)
-
-    @cached_property
     def watched(self) -> RiskSets:
-        return RiskSets(*self.systems[["entry", "end"]].to_numpy().T)
+        return RiskSets(self.log.entries, self.log.ends)
 
     @property
     def stretches(self) -> Array:
@@ -77,40 +65,26 @@ class Repairs(GroupEvidence, Saved, saved_as="repairs"):
         knots = self.watched.knots
         return np.r_[knots[0], self.watched.holes.ravel(), knots[-1]].reshape(-1, 2)
 
-    @cached_property
-    def trend_tests(self) -> dict[str, HypothesisTest]:
-        """By name, those that the data allows."""
-        (ages, others), tests = history_arguments(self.rows), {}
-        for method in ("laplace", "mil-hdbk-189"):
-            try:
-                test = trend_test(ages, method=method, **others)
-            except (DataError, NoEstimateError):
-                continue
-            tests[test.name.removesuffix(" trend test")] = test
-        return tests
-
-    def _trend_table(self) -> list[Table]:
-        records = {
-            name: (x.statistic, show_pvalue(x.pvalue)) for name, x in self.trend_tests.items()
-        }
-        table = pd.DataFrame(list(records.values()), list(records), ["statistic", "p-value"])
-        return [("Tests for a trend", rough_table(table))] if records else []
-
     def _systems_table(self) -> list[Table]:
-        if len(self.systems) == 1:
+        log = self.log
+        if len(log.ends) == 1:
             return []
-        table = self.systems[["failures"]].assign(expected=self.expected_so_far)
-        table["watched to"] = self.systems["end"].map(show)
-        excess = (table["failures"] - table["expected"]).to_numpy()
-        worst = table.iloc[np.argsort(-excess, kind="stable")[:_MOST_SYSTEMS]]
-        worst = worst.rename(index=label_text).rename_axis(self.rows.names["system"])
-        some = f": the first {len(worst)} of {len(table):,}" if len(worst) < len(table) else ""
-        return [(f"Systems, by failures beyond those expected{some}", rough_table(worst))]
+        worst = log.by_excess[:_MOST_SYSTEMS]
+        columns = {"failures": log.counts, "expected": log.expected, "watched": log.watched}
+        table = pd.DataFrame({x: y[worst] for x, y in columns.items()}, log.names(worst))
+        table["time for each"] = (table["watched"] / table["failures"].replace(0, np.nan)).map(
+            "{:.4g}".format, "ignore"
+        )
+        some = (
+            f": the first {len(worst)} of {len(log.ends):,}" if len(worst) < len(log.ends) else ""
+        )
+        table = rough_table(table.rename_axis(self.rows.names["system"]))
+        return [(f"Systems, by failures beyond those expected at the same ages{some}", table)]
 
     def details(self, alpha: float, in_full: bool) -> Details:
         if not self.fits:
             return Details([], [])
-        first, last = self.systems["entry"].min(), self.last_age
+        first, last = self.log.entries.min(), self.last_age
         ages = round_numbers(first, last, 5)
         ages = np.union1d(ages[(ages > first) & (ages < 0.97 * last)], last)
         ages = ages[(self.watched.size_at(ages) > 0) | (ages == last)]
@@ -119,8 +93,12 @@ class Repairs(GroupEvidence, Saved, saved_as="repairs"):
         caption = f"Mean cumulative failures per system{where}, with {percent(1 - alpha)} bounds"
         names = [MODEL_NAMES[type(fit.model).__name__] for fit in self.fits]
         parameters = pd.DataFrame([fit.dist_params() for fit in self.fits], names)
-        tables = [*self._trend_table(), (caption, rough_table(mcf.rename_axis(self.rows.response)))]
+        tables = [(caption, rough_table(mcf.rename_axis(self.rows.response)))]
         notes = ["Under the power law, the failures expected by age t are (t/scale)^shape."]
+        if "variance" in parameters:
+            notes.append(
+                "Each system has a rate of its own; variance is that of their multipliers."
+            )
         if "slope" in parameters:
             notes.append("Under the log-linear model, the rate at age t is rate exp(slope t).")
         return Details([*tables, *self._systems_table(), ("Parameters", parameters)], notes)
@@ -143,7 +121,7 @@ class Repairs(GroupEvidence, Saved, saved_as="repairs"):
     def pictures(self, alpha: float, in_full: bool) -> list[Picture]:
         if not self.fits:
             return []
-        first, last = self.systems["entry"].min(), self.last_age
+        first, last = self.log.entries.min(), self.last_age
         ages = np.linspace(first, last, _BAND_POINTS)
         counts = self.blank_sketch("Failures per system")
         mtbf = Sketch("Mean time between failures", self.rows.response, "MTBF at that age")

@@ -1,6 +1,6 @@
 """Fit several life distributions to one sample, and rank them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Literal
@@ -232,14 +232,14 @@ def chosen_bounds(
     )
 
 
-def verdict(ranking: ModelComparison) -> str:
+def verdict(ranking: ModelComparison, shown: Callable[[float], str] = show) -> str:
     close = ranking.table[ranking.table["delta"] < CLOSE]
     best, *rivals = close["model"]
     if ranking.table["delta"].count() == 1:
         return f"{best} is the only model that could be ranked."
     if not rivals:
         return f"The best model is {best}."
-    low, high = (show(x) for x in close["b10"].agg(["min", "max"]))
+    low, high = (shown(x) for x in close["b10"].agg(["min", "max"]))
     return (
         f"The best model is {best}, but the data cannot tell it apart from "
         f"{', '.join(rivals)}. Their B10 lives run from {low} to {high}."

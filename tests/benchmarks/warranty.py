@@ -142,7 +142,7 @@ def reports(design, samples):
     """The report's figures, with three months of future sales; and how often it names a month."""
     months, units, life, spread = design
     rng, by_lag, trials, named = np.random.default_rng(4), chances(LIVES[life], 14), [], []
-    for _ in range(samples // 5):
+    for _ in range(samples // 8):
         rates = rng.lognormal(-(spread**2) / 2, spread, months + 3)
         share = 1 - np.mean(LIVES[life](WARRANTY) ** rates)
         returns = cells(by_lag, months + 3, units, rng, rates)

@@ -29,11 +29,11 @@ def run(tmp_path, capsys):
 def test_the_command_matches_columns_and_status_words(fans, run, words):
     frame = fans.assign(failed=np.where(fans.failed, *words))
     expected = str(rm.report(fans, "hours", status="failed", at=[100, 500]).summary())
-    assert run(frame, "--time", "HOURS", "--status", "Failed", "--at", "100", "500") == (
-        0,
-        expected + "\n",
-        "",
-    )
+    code, output, errors = run(frame, "--time", "HOURS", "--status", "Failed", "--at", "100", "500")
+    assert (code, errors) == (0, "")
+    assert output.partition("Units: 70")[2] == expected.partition("Units: 70")[2] + "\n"
+    assert output.startswith("Reliability report: log.csv") and "with 70 rows" in output
+    assert (f"{words[0]!r} means failed" in output) == (words[0] != "1.0")
 
 
 def test_a_column_called_censored_must_be_explained(fans, run):
@@ -123,7 +123,7 @@ def test_the_order_of_day_and_month_is_asked_for(run, table):
     assert "--monthfirst" in error
     for flag, days in [("--dayfirst", [31, 61, 123]), ("--monthfirst", [1, 33, 64])]:
         found = table(frame, f"--start a --end b {flag}")[0]
-        assert_allclose(found.b10, -np.log(0.9) * np.mean(days))  # only the exponential is ranked
+        assert_allclose(found.b10, getattr(rm, found.model.item())(days).fit().quantile(0.1))
 
 
 def test_dates_given_as_ages_get_a_command_that_works(fitted, run, capsys):

@@ -61,28 +61,29 @@ def test_every_bound_allows_for_the_choice_of_model(fans):
     found = rm.report(fans, "hours", status="failed", at=1000)
     ranking, row = rm.compare_models(fans.hours, fans.failed), found.table.loc["all"]
     assert list(found.table)[:5] == ["units", "failures", "model", "b10", "b10_lower"]
-    assert (row.units, row.failures, row.model) == (70, 12, "Exponential")
-    assert_allclose(row.b10, -np.log(0.9) * fans.hours.sum() / 12)  # the exponential's, by hand
+    assert (row.units, row.failures, row.model) == (70, 12, "LogNormal")
+    assert ranking.table.model[0] == "Exponential"  # a special case, which won by chance
+    assert_allclose(row.b10, rm.LogNormal(fans.hours, status=fans.failed).fit().quantile(0.1))
     assert_allclose(row.b10_lower, b10_lower(ranking))
     assert row.b10_lower < 0.9 * b10_lower(ranking.best)
-    assert f"{row.bound_model} sets that bound" in said(found)
+    assert row.bound_model == "LogLogistic"
     tables = {caption.split(",")[0]: rows for caption, rows in found.summary().sections}
-    for shown, expected in [
-        (tables["Reliability"][1], ranking.bounds("reliability", 1000)),
-        (tables["Life"][2], ranking.bounds("quantile", 0.5)),
-        (tables["Life"][3], ranking.bounds("mttf")),
-    ]:
-        assert_allclose(float(shown[2]), expected.lower.iloc[0], rtol=5e-3)
+    lower = ranking.bounds("reliability", 1000).lower.item()
+    assert_allclose(float(tables["Reliability"][1][2]), lower, rtol=5e-3)
+    assert "Life" not in tables  # the median and the mean lie past the data
     assert "70 units, 12 failures" in repr(found)
     assert "B10 life" in found._repr_html_()
 
 
 @pytest.mark.parametrize("count", [1, 500])
-def test_a_poor_fit_is_flagged_beside_the_observed_b10(count):
+def test_a_poor_fit_gives_way_to_what_was_observed(count):
     frame = pd.DataFrame({"t": np.r_[np.linspace(1, 2, 30), np.linspace(20, 22, 30)], "n": count})
-    text = said(rm.report(frame, "t", freq_weights="n", models=["Weibull", "LogNormal"]))
-    assert "fit is poor" in text
-    assert "It puts B10 life at 1.17" in text  # the sixth of 60
+    found = rm.report(frame, "t", freq_weights="n", models=["Weibull", "LogNormal"], at=10)
+    row = found.table.iloc[0]
+    assert "fit is poor" in said(found)
+    assert "have failed, is 1.17" in said(found)  # the sixth of 60
+    assert (row.model, row.b10, row["median"]) == ("Kaplan-Meier", frame.t[5], 2)
+    assert row.reliability_10 == pytest.approx(0.5)
 
 
 def test_rounding_is_named_and_explains_no_finding():
@@ -119,11 +120,11 @@ def test_a_limited_failure_model_joins_only_where_the_curve_levels_off(fans):
 def test_inspections_and_late_entry_reach_the_fit(fans):
     cracks = rm.datasets.load("turbine_cracks")
     found = rm.report(cracks, "after", upper="by", freq_weights="parts", models=["Weibull"])
-    fit = rm.Weibull(cracks.after, upper=cracks.by, freq_weights=cracks.parts).fit()
-    assert_allclose(found.table.b10_lower, b10_lower(fit))
-    assert len(pictures_in(found.as_html())) == 4
-    late = rm.report(fans, "hours", status="failed", entry=fans.hours / 2, models=["Exponential"])
-    assert_allclose(late.table.b10, -np.log(0.9) * fans.hours.sum() / 2 / 12)
+    # The Weibull fits poorly. Of 167 parts, 5 had cracked by day 186, and 21 by day 606.
+    assert list(found.table.loc["all", ["model", "b10", "b10_lower"]]) == ["Turnbull", 606, 186]
+    assert len(pictures_in(found.as_html())) == 2
+    late = rm.report(fans, "hours", status="failed", entry=[300] * 70, models=["Exponential"])
+    assert_allclose(late.table.b10, -np.log(0.9) * (fans.hours - 300).sum() / 12)
 
 
 @pytest.fixture(scope="module")
@@ -143,7 +144,7 @@ def test_causes_are_merged_pooled_and_ranked_by_their_gain(parts):
     families = {"seal": rm.Weibull, "gear": rm.Weibull, "rare": rm.Exponential}
     pooled = parts.why.replace(["belt", "fuse"], "rare")
     fit = rm.CompetingRisks(parts.hours, cause=pooled, model=families).fit()
-    gain = f"from {fit.quantile(0.1):.3g} to {fit.without('seal').quantile(0.1):.3g},"
+    gain = f"about {fit.without('seal').quantile(0.1) / fit.quantile(0.1):.3g} times as long"
     for words in ("Removing seal would gain most", gain, "in all: belt and fuse", "were merged"):
         assert words in said(found)
     assert found.table.failures.iloc[0] == (parts.why != "").sum()
@@ -179,7 +180,7 @@ def test_groups_open_on_one_table_worst_first():
     assert_allclose(found.table.b10_lower / found.table.b10_lower["b"], [1, 3, 5], rtol=1e-5)
     summary = found.summary()
     for text in (str(summary), summary.as_html(), summary.as_latex(), found.as_html()):
-        assert text.index("Worst first") < text.index("differs by g") < text.index("Units: 12")
+        assert text.index("differs by g") < text.index("Worst first") < text.index("Units: 12")
 
 
 def test_without_a_model_the_bounds_are_the_beta_product():
@@ -236,6 +237,9 @@ def test_a_picture_puts_the_curve_where_its_axes_say():
 
 def test_repairable_systems_start_with_the_trend():
     ages = rm.datasets.load("warith_ages")
+    assert rm.report(ages, "day", system="machine").table.trend.item() == "unclear"  # p = 0.065
+    ages = history(*[(0, 1218 * np.linspace(0.15, 0.95, 6) ** 0.4, 1218)] * 5)
+    ages = ages.rename(columns={"m": "machine", "t": "day"})
     found = rm.report(ages, "day", system="machine", at=100)
     row, lines = found.table.iloc[0], found.summary().lead
     # Crow's estimate for five systems watched to one age, by hand.
@@ -243,10 +247,10 @@ def test_repairable_systems_start_with_the_trend():
     assert (row.units, row.failures, row.trend) == (5, 30, "worsening")
     assert_allclose(row.mtbf, 1218 / (6 * shape))
     assert_allclose(row.expected, 30 * ((1318 / 1218) ** shape - 1))
-    topics = ["trend", "Systems: 5", "has had 6 failures", "MTBF", "in the next 100"]
+    topics = ["35 rows used", "Systems: 5", "", "trend", "MTBF", "in the next 100"]
     assert all(topic in line for topic, line in zip(topics, lines, strict=False))
     assert np.isnan(row.b10)
-    assert len(pictures_in(found.as_html())) == 2
+    assert len(pictures_in(found.as_html())) == 3
 
 
 def test_work_orders_go_straight_in_and_give_the_availability():
@@ -266,8 +270,8 @@ def test_work_orders_go_straight_in_and_give_the_availability():
     assert "With no failures" in each.as_html()
     with pytest.warns(rm.DataWarning, match="no closing row"):
         rm.report(ages[ages.failed == 1], "age", system="system")
-    with pytest.raises(rm.DataError, match="takes no cause"):
-        rm.report(ages, "age", system="system", cause="system")
+    with pytest.raises(rm.DataError, match="takes no upper"):
+        rm.report(ages, "age", system="system", upper="age")
     with pytest.raises(rm.DataError, match="more than one 'failed'"):
         rm.report(ages, "age", system="system", by="failed")
 
@@ -308,22 +312,19 @@ def test_ages_that_nobody_watched_are_named():
     log = history(*[(0, ages, 1000)] * 2, *[(4000, 4000 + ages, 5000)] * 2)
     log["began"] = log.began.mask(log.failed == 1)
     found = rm.report(log, "t", system="m", entry="began")
-    assert "watched, 0 to 1000 and 4000 to 5000, a system has had 20 failures" in said(found)
     assert "No system was watched at ages 1000 to 4000" in said(found)
-    assert "By age" not in said(found)
-    assert len(pictures_in(found.as_html())) == 2
+    assert len(pictures_in(found.as_html())) == 3
 
 
 def test_a_trend_that_the_power_law_misses_is_not_called_a_constant_rate():
     log = history((0, np.r_[2, 5, 9, 14, 20, np.linspace(800, 990, 20)], 1000))
     found = rm.report(log, "t", system="m")
-    assert "no clear trend" not in said(found)
-    assert "The Laplace test finds that failures come more often with age" in said(found)
+    assert "The last 330 of each record had a failure every 16.5" in said(found)  # 20 in 330
     row = found.table.iloc[0]
     assert row.poor_fit
     assert row.model != "HomogeneousProcess"
     assert row.mtbf_lower < 1000 / 25 / 2  # well under the mean gap of the whole record
-    assert len(pictures_in(found.as_html())) == 2
+    assert len(pictures_in(found.as_html())) == 3
 
 
 def test_the_forecast_after_a_late_start_is_the_fits_own():
@@ -341,7 +342,7 @@ def test_the_shape_bounds_on_a_grid_are_the_widest_of_the_readings():
     fits = [rm.Weibull(t, rounded=way).fit() for way in (None, "up", "nearest", "down")]
     limits = pd.concat(fit.bounds("shape") for fit in fits)
     found = rm.report(pd.DataFrame({"t": t}), "t", models=["Exponential", "Weibull"])
-    assert f"bounds {limits.lower.min():.3g} to {limits.upper.max():.3g})" in said(found)
+    assert f"{limits.lower.min():.3g} to {limits.upper.max():.3g}" in str(found.summary())
 
 
 def test_a_status_or_an_entry_that_is_not_named_is_warned_of():
@@ -378,8 +379,7 @@ def test_marks_for_a_gap_are_no_cause():
 
 def test_the_wording_suits_small_numbers_and_inspections():
     one = said(rm.report(history((0, [900], 3468)), "t", system="m"))
-    assert "By age 3468 the system has had 1 failure (" in one
-    assert "3470 is" not in one
+    assert "If the system keeps running" in one
     assert "If both systems" in said(rm.report(history(*[(0, [4], 9)] * 2), "t", system="m"))
     assert "cannot rank any model on 2 units" in said(rm.report(pd.DataFrame({"t": [3, 5.5]}), "t"))
     for name, unit in (("after", "age"), ("hours_from", "hours"), ("months", "months")):

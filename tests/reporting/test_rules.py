@@ -42,15 +42,10 @@ def evenly(count, start=0, stop=100, power=1):
     return start, (start**power + shares * (stop**power - start**power)) ** (1 / power), stop
 
 
-def test_a_late_system_is_expected_to_fail_as_at_its_own_ages():
-    frame = log(new=evenly(12, power=3), old=evenly(25, 150, 170, power=3))
-    fit = rm.PowerLawProcess.from_formula(
-        "age ~ 1", frame, system="system", status="failed", entry="entry"
-    ).fit()
-    shape, scale = fit.dist_params()[["shape", "scale"]]
-    expected = {"new": (100 / scale) ** shape, "old": (170**shape - 150**shape) / scale**shape}
+def test_a_system_is_expected_to_fail_as_those_did_that_were_watched_at_its_ages():
+    frame = log(new=evenly(4), both=evenly(20, 0, 200), old=evenly(30, 100, 200))
     found = {row[0]: float(row[2]) for row in table(report(frame), "Systems, by failures")}
-    assert found == pytest.approx(expected, rel=5e-3)
+    assert found == {"new": 14 / 2, "both": 54 / 2, "old": 40 / 2}
 
 
 def test_the_table_of_the_mean_curve_is_that_curves():
@@ -62,18 +57,20 @@ def test_the_table_of_the_mean_curve_is_that_curves():
 
 
 @pytest.mark.parametrize(("counts", "differ"), [((6, 8, 10), False), ((3, 4, 17), True)])
-def test_systems_that_differ_are_named_by_pearsons_test(counts, differ):
+def test_a_system_is_named_by_its_poisson_tail(counts, differ):
     text = said(report(log(**dict(zip("abc", map(evenly, counts), strict=True)))))
-    assert ("differ by more than chance (p < 0.001), and c is the worst" in text) == differ
-    assert (stats.chisquare(counts).pvalue < 0.001) == differ
+    assert ("than chance allows, for the same ages: c (17 against 8 expected)" in text) == differ
+    assert (3 * stats.poisson.sf(counts[2] - 1, 8) < 0.05) == differ
 
 
 @pytest.mark.parametrize(
     ("counts", "verdict"), [((8, 12), "does not clearly differ"), ((6, 17), "differs")]
 )
-def test_groups_of_systems_are_compared_by_pearsons_test(counts, verdict):
+def test_groups_of_systems_are_compared_by_their_deviance(counts, verdict):
     text = said(report(log(a=evenly(counts[0]), b=evenly(counts[1])), by="system"))
-    assert f"{verdict} by system (chi-square p = {stats.chisquare(counts).pvalue:.2g})" in text
+    deviance = stats.power_divergence(counts, lambda_="log-likelihood").statistic
+    pvalue = stats.chi2.sf(deviance / (1 + 4 / sum(counts) / 6), 1)  # with Williams' correction
+    assert f"{verdict} by system (p = {pvalue:.2g})" in text
 
 
 @pytest.mark.parametrize(
@@ -118,20 +115,22 @@ def test_the_range_of_b10_lives_is_that_of_the_models_that_are_close():
     t = stats.weibull_min.ppf((np.arange(12) + 0.5) / 12, 2, scale=100)
     found = rm.report(pd.DataFrame({"t": t}), "t", models=["Weibull", "LogNormal"])
     low, high = sorted(x(t).fit().quantile(0.1) for x in (rm.Weibull, rm.LogNormal))
-    assert f"Their B10 lives run from {low:.3g} to {high:.3g}." in said(found)
+    assert f"Their B10 lives run from {low:.3g} to {high:.3g}." in found.summary().notes[0]
 
 
-def test_groups_that_entered_late_are_compared_by_the_log_rank_test(fleet):
+def test_groups_that_entered_late_are_compared_as_by_the_log_rank_test(fleet):
     frame = fleet.assign(entry=fleet.t / 4)
     found = rm.report(frame, "t", status="failed", entry="entry", by="g", models=["Weibull"])
     test = rm.KaplanMeier(frame.t, frame.failed, entry=frame.entry, groups=frame.g).logrank()
-    assert f"(log-rank p = {test.pvalue:.2g})" in said(found)
+    assert float(re.search(r"\(p = (.*?)\)", said(found))[1]) == pytest.approx(
+        test.pvalue, abs=0.03
+    )
 
 
 def test_the_gain_from_removing_a_cause_is_a_ratio_of_b10_lives(fleet):
     frame = fleet.assign(why=np.where(fleet.g == "a", "gear", "seal"))
     fit = rm.CompetingRisks(frame.t, cause=frame.why).fit()
     found = rm.report(frame, "t", cause="why", models=["Weibull"])
-    gains = {row[0]: float(row[-2]) for row in table(found, "Causes")}
+    gains = {row[0]: float(row[-1]) for row in table(found, "Causes")}
     expected = {x: fit.without(x).quantile(0.1) / fit.quantile(0.1) for x in fit}
     assert gains == pytest.approx(expected, rel=5e-3)
