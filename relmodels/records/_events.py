@@ -251,7 +251,7 @@ def ages_from_events(
         "once", outages that overlap are one.
     keep : sequence of column names
         Columns to carry into the result. Merged orders keep the first one's values, but amounts are
-        added: numbers with a name such as "cost", or with decimals. ``date`` comes back as read.
+        added: numbers with a name such as "cost". ``date`` comes back as read.
     part : column, optional
         Which part each order replaced. The result then has the lives of the parts.
     status : column, optional

@@ -16,7 +16,8 @@ from relmodels.data._labels import as_labels, label_index, number_labels, screen
 from relmodels.records._log import IN_REGISTER, Log, require_frame
 
 _OWN_ENDS = {"start": "first", "until": "last"}
-_AMOUNT = re.compile(r"cost|price|amount|spen[dt]|expens|\$|€|£", re.I)
+_AMOUNT = re.compile(r"cost|price|amount|spen[dt]|expens|labou?r|total|eur\b|usd|[$€£]", re.I)
+_CODE = re.compile(r"cent(er|re)|code|[_ ]id$|type|class", re.I)
 
 
 def _as_given(log: Log, value: Any, systems: pd.Series) -> Any:
@@ -87,8 +88,11 @@ def join_register(log: Log, register: Any, key: Any, system: Any, own: Sequence[
     listing.frame = listing.frame.rename(index=IN_REGISTER.format)
     listing.refuse(theirs.isna().to_numpy(), f"have no {ids.name!r}. Name each system.")
     listing.refuse(theirs.duplicated().to_numpy(), "repeat a system. Give one row for each.")
+    log.refuse(
+        ours.isna().to_numpy(), f"have no {systems.name!r}. Say which system each belongs to."
+    )
     places = pd.Index(theirs).get_indexer(ours)
-    if (places < 0).all():
+    if len(places) and (places < 0).all():
         raise DataError(
             f"No {systems.name!r} of the log ({listed(systems.unique(), most=3)}) is in the "
             f"register's {ids.name!r} ({listed(ids, most=3)}). Check register_id (--register-id)."
@@ -208,13 +212,18 @@ class Orders:
             if name == self.date_name:
                 local = times + np.nan_to_num(self.ahead[rows])
                 found[name] = local.astype(np.int64).astype("M8[us]")
-            elif is_number and (_AMOUNT.search(str(name)) or (varies and (cells % 1 > 0).any())):
+            elif is_number and _AMOUNT.search(str(name)) and not _CODE.search(str(name)):
                 used = is_stated & (into >= 0)
                 totals = np.bincount(into[used], cells[used], len(rows))
                 found[name] = np.where(np.bincount(into[used], minlength=len(rows)), totals, np.nan)
             else:
                 any_row[:], any_row[self.owners[is_stated]] = -1, np.flatnonzero(is_stated)
                 places = rows if varies else any_row[whose]
+                if is_number and (cells[into >= 0].groupby(into[into >= 0]).nunique() > 1).any():
+                    warn(
+                        f"Merged orders keep the first one's {name!r}. To add them up, call it "
+                        "cost."
+                    )
                 cells = (
                     cells.astype(object)
                     if (places < 0).any() and cells.dtype.kind in "iub"

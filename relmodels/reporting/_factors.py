@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from relmodels.common._arrays import Array, quietly
-from relmodels.common._errors import DataError, NoEstimateError, doubts_noted
-from relmodels.common._text import counted, first_sentence, label_text, percent, show
+from relmodels.common._errors import DataError, NoEstimateError, NoEstimateForTerms, doubts_noted
+from relmodels.common._text import first_sentence, label_text, percent, show
 from relmodels.counts._models import NegativeBinomial
 from relmodels.graphics._sketch import Sketch, log_ticks, round_numbers
 from relmodels.lifetime._details import FitDetails
@@ -138,15 +138,18 @@ def _add_effects(
 def _complete(overview: Overview, factors: pd.DataFrame) -> Array:
     is_complete = factors.replace([np.inf, -np.inf], np.nan).notna().all(axis=1).to_numpy()
     if not is_complete.all():
-        lacking = counted((~is_complete).sum(), "row")
+        lacking = f"the {(~is_complete).sum():,} of {len(factors):,}"
         overview.statements.append(
-            f"The factors' effects leave out {lacking} in which one is blank."
+            f"The factors' effects leave out {lacking} for which one is blank."
         )
     return is_complete
 
 
 def _refusal(error: Exception) -> str:
-    return f"The factors' effects cannot be estimated. {first_sentence(error)}."
+    why = first_sentence(error)
+    if isinstance(error, NoEstimateForTerms):  # its rows are not the user's
+        why = "Some level has too few failures, or one factor repeats the others"
+    return f"The factors' effects cannot be estimated. {why}."
 
 
 def add_rate_factors(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relmodels.common._errors import DataError, doubts_noted
+from relmodels.common._errors import DataError, bad_rows, doubts_noted
 from relmodels.common._text import counted, listed
 from relmodels.data._screening import warn_of_survivors_as_causes
 from relmodels.data._status_words import plain, says_running, word_of
@@ -31,6 +31,7 @@ _NUMBERS = ("time", "upper", "entry", "count", "cost", "exposure")
 _OTHERS = ("status", "cause", "by", "system", "end", "date", "restored", "shipped", "part")
 _COLUMNS_OR_DATES = ("start", "until", "since")
 _EACH_ORDER = "Each work order is a failure."
+_OF_ORDERS = ("system", "date", "restored", "part", "status")
 _SAMPLE = 200  # cells that show whether a column holds dates
 
 
@@ -81,19 +82,33 @@ def _commands_for_dates(data: pd.DataFrame, path: str, named: str) -> str:
     )
 
 
-def _where(cells: Cells, conditions: Sequence[tuple[str, list[str]]]) -> pd.Series:
-    """Which rows have one of the values, for each condition on a column of this file."""
-    kept = pd.Series(True, next(iter(cells.columns.values())).index)
+def _holds(cells: Cells | None, name: str, values: list[str]) -> pd.Series | None:
+    """Which rows have one of the values; None unless the file has that column and every value."""
+    if cells is None or not _matches(name, list(cells.columns)):
+        return None
+    words = cells.columns[_match(name, list(cells.columns))].map(word_of, "ignore")
+    wanted = {word_of(x) for x in values}
+    return words.isin(wanted) if wanted <= set(words) else None
+
+
+def _where(
+    log: Cells, register: Cells | None, conditions: Sequence[tuple[str, list[str]]]
+) -> list[pd.Series]:
+    """The rows that each file keeps. A column that both have is the register's, if it can be."""
+    files = [x for x in (log, register) if x]
+    kept = [pd.Series(True, next(iter(x.columns.values())).index) for x in files]
     for name, values in conditions:
-        if _matches(name, list(cells.columns)):
-            column = cells.columns[_match(name, list(cells.columns))]
-            words = column.map(word_of, "ignore")
-            if absent := [x for x in values if word_of(x) not in set(words)]:
-                raise DataError(
-                    f"{name!r} never holds {listed(absent)}. It holds "
-                    f"{listed(column.dropna().unique(), most=20)}."
-                )
-            kept &= words.isin([word_of(x) for x in values])
+        columns = {x: y for each in files for x, y in each.columns.items()}
+        held = columns[_match(name, list(columns))].dropna().unique()
+        for place in reversed(range(len(files))):
+            if (found := _holds(files[place], name, values)) is not None:
+                kept[place] &= found
+                break
+        else:
+            absent = [x for x in values if word_of(x) not in map(word_of, held)]
+            raise DataError(
+                f"{name!r} never holds {listed(absent)}. It holds {listed(held, most=20)}."
+            )
     return kept
 
 
@@ -105,10 +120,7 @@ def read_files(options: argparse.Namespace) -> tuple[Cells, Cells | None, list[s
     """The log and any register, each with the rows that --where keeps; and notes on them."""
     log = read_cells(options.file, options.sheet, options.encoding, options.sep, options.header)
     register = options.register and read_cells(options.register, None, options.encoding, None, None)
-    conditions, notes = options.where or [], []
-    for name, _ in conditions:
-        _match(name, list(dict.fromkeys([*log.columns, *(register.columns if register else ())])))
-    kept = [_where(x, conditions) for x in (log, register) if x]
+    kept, notes = _where(log, register, options.where or []), []
     if register and not kept[1].all():  # the orders of a system go with it
         key = _match(options.register_id or options.system, list(register.columns))
         systems = log.columns[_match(options.system, list(log.columns))]
@@ -120,6 +132,12 @@ def read_files(options: argparse.Namespace) -> tuple[Cells, Cells | None, list[s
             raise DataError(f"--where keeps no row of {Path(path).name}. Loosen it.")
         some = "" if own.all() else f", of which --where keeps {own.sum():,}"
         notes.append(f"{role}: {Path(path).name}, with {counted(len(own), 'row')}{some}.")
+    if options.system and not register and not kept[0].all():
+        systems = log.columns[_match(options.system, list(log.columns))]
+        if gone := systems.nunique() - systems[kept[0]].nunique():
+            notes.append(
+                f"That leaves out {gone:,} of its {systems.nunique():,} systems altogether."
+            )
     return _only(log, kept[0]), register and _only(register, kept[1]), notes
 
 
@@ -152,6 +170,9 @@ class LogFile:
             if (name := getattr(options, flag)) is not None
             and (flag not in _COLUMNS_OR_DATES or _matches(name, columns))
         }
+        both = set(cells.columns) & set(register.columns if register else ())
+        if used := sorted(both & {y for x, y in self._names.items() if x not in _OF_ORDERS}):
+            self.notes.append(f"Both files have {listed(used)}: the register's is used.")
         self._factors = [_match(name, columns) for name in options.factors or ()]
         self.data = self._table(cells, left_out, False)
         self._register = None if register is None else self._table(register, left_out, True)
@@ -339,9 +360,9 @@ class LogFile:
         if "part" in names:
             self.notes.append("Each order ends the life of one part, and begins that of the next.")
             return arguments | {"status": "failed", "by": ages["part"].rename(names["part"])}
-        if "by" in kept and (lacking := ages["system"][kept["by"].isna()].unique()).size:
-            raise DataError(
-                f"Systems {listed(lacking)} have no {names['by']!r}. Give each its group."
+        if "by" in kept:
+            self._require_groups(
+                ages["system"][kept["by"].groupby(ages["system"]).transform("count") == 0], key
             )
         self.notes.append(_EACH_ORDER)
         if {"cause", "cost"} <= names.keys() and self._repeats() != "keep":
@@ -362,6 +383,16 @@ class LogFile:
             "system": ages["system"].rename(names["system"]),
             "date": ages[names["date"]],
         }
+
+    def _require_groups(self, lacking: pd.Series, key: str | None) -> None:
+        if lacking.empty:
+            return
+        keys, listing = system_keys(lacking), self._register
+        rows = list(self.data.index[system_keys(self._column("system")).isin(keys)])
+        if listing is not None:
+            rows += map(IN_REGISTER.format, listing.index[system_keys(listing[key]).isin(keys)])
+        systems, by = listed(lacking.unique()), self._names["by"]
+        raise bad_rows(f"Systems {systems} have no {by!r}. Give each its group.", rows)
 
     def _from_counts(self) -> dict[str, Any]:
         columns = {flag: self._column(flag) for flag in ("exposure", "by")}

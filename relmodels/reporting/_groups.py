@@ -68,7 +68,17 @@ def group_statements(
         )
         said = in_words((f"{name} ({count})" for name, count in zip(names, counts, strict=True)), 5)
         statements.append(f"More failures than the rest, like for like: {said}.")
-        if found.is_worst(worse[0], alpha):
+        own = groups[worse[0]].figures.get("b10_lower")
+        lives = {label_text(x.label): x.figures.get("b10") for x in groups}
+        if earlier := [
+            x
+            for x, y in lives.items()
+            if isinstance(own, float) and isinstance(y, float) and y < own
+        ]:
+            statements[-1] += (
+                f" But early failures may be commoner in {in_words(earlier)}: see the B10 lives."
+            )
+        elif found.is_worst(worse[0], alpha):
             statements[-1] += f" {names[0]} is the worst."
     return statements
 

@@ -13,6 +13,7 @@ from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
 from relmodels.common._text import counted, listed, percent, show
 from relmodels.data._rows import Rows
+from relmodels.data._status_words import REMOVALS, word_of
 from relmodels.graphics._sketch import round_numbers
 from relmodels.repairable._availability import availability
 from relmodels.repairable._mcf import MeanCumulativeFunction
@@ -37,6 +38,7 @@ from relmodels.studies._differences import Differences
 
 _HOW_OFTEN = {"worsening": "more often", "improving": "less often"}
 _FEW_FAILURES = 10
+_MANY_EACH = 20  # failures: one gap more or less then moves the MTBF by under 5%
 _LEAST_COMMON_AGE = 0.1  # of the oldest: a younger group does not set the age for all
 
 
@@ -117,6 +119,13 @@ def _cautions(rates: Rates, repairs: Repairs) -> list[str]:
         said.append(
             "The fit is poor: the rate follows no simple course, so the figures are those "
             "observed. Look at the picture of failures by age."
+        )
+    cut_short = (log.spans[1] == log.ends) | (log.watched == 0)
+    if len(log.ends) > 2 and cut_short.mean() > 0.5 and log.counts.mean() < _MANY_EACH:
+        said.append(
+            "Most records end at their last failure, so the quiet time after it is not counted. "
+            "With so few failures each, that makes the MTBF too short and the forecast too high. "
+            "Give the date on which the records end (--until)."
         )
     if len(log.ages) < _FEW_FAILURES:
         said.append(f"With so few failures ({len(log.ages)}), a trend is hard to see.")
@@ -207,6 +216,13 @@ def _causes_of(rows: Rows, notes: list[str]) -> Array | None:
     cells, is_order = gaps_as_blanks(rows.columns["cause"], notes), rows.status()
     if (pd.Series(cells).groupby(rows.columns["system"]).nunique() > 1).any():
         is_order = is_order | pd.notna(cells)
+    if planned := [
+        x for x in pd.unique(cells[is_order]) if x is not None and word_of(x) in REMOVALS
+    ]:
+        warn(
+            f"Orders with the cause {listed(planned)} count as failures. If they are none, leave "
+            "them out (--where)."
+        )
     return tidy_causes(cells, is_order, notes)
 
 
@@ -337,6 +353,11 @@ class RepairLog:
             add_costs(overview, rows, self.causes, log)
         if len(log.ages):
             draw_systems(overview, rows, log)
+        if "groups" not in rows.columns:  # the trend and the worst systems come first
+            groups[0].statements, overview.statements = (
+                groups[0].statements + overview.statements,
+                [],
+            )
 
     def differences(self, codes: Array) -> Differences:
         log, systems = self.steady, pd.factorize(self.rows.columns["system"])[0]

@@ -137,3 +137,9 @@ def test_bad_rows_are_refused_or_listed():
 def test_options_that_cannot_be_meant_are_refused(options, problem):
     with pytest.raises(ValueError, match=problem):
         read(**options)
+
+
+def test_a_number_that_is_no_amount_is_not_added_up():
+    with pytest.warns(rm.DataWarning, match="keep the first one's 'cost_center'"):
+        found = read(ORDERS.assign(cost_center=range(7), labour=1), keep=["cost_center", "labour"])
+    assert list(found.iloc[0][["cost_center", "labour"]]) == [0, 2]

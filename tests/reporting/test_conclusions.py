@@ -137,3 +137,15 @@ def test_other_layouts_are_warned_of():
     assert "table of readings" in rm.report(panel, "t", system="u").warnings[0]
     units = pd.DataFrame({"u": range(5), "t": [3.0, 5, 6, 9, 11]})
     assert "fail only once" in rm.report(units, "t", system="u").warnings[0]
+
+
+def test_no_group_is_the_worst_where_the_curves_cross():
+    t = np.concatenate([stats.weibull_min(x).ppf(evenly(200)) for x in (0.7, 5)])
+    text = " ".join(rm.report({"t": t, "g": np.repeat(["a", "b"], 200)}, "t", by="g").notes)
+    assert "early failures may be commoner in a" in text and "the worst" not in text
+
+
+def test_records_that_end_at_a_last_order_are_said_to_shorten_the_mtbf():
+    log = pd.DataFrame({"m": np.repeat(range(6), 3), "age": np.tile([2.0, 7, 7], 6)})
+    found = rm.report(log, "age", system="m", status=np.tile([1, 1, 0], 6))
+    assert "makes the MTBF too short" in found.table.warnings.item()

@@ -178,3 +178,12 @@ def test_a_report_skips_bad_rows_from_python_too():
         rm.report(log, "t")
     found = rm.report(log, "t", status=[1, 1, 1, 0, 1, 1], skip_bad_rows=True)
     assert found.table.failures.item() == 4 and "bad: 1 row (0)" in found.warnings[0]
+
+
+def test_a_system_needs_one_group(command):
+    pipes = PIPES.assign(material=PIPES.material.mask(PIPES.id == 3))
+    assert "have no 'material'" in command(MAINS, breaks=pd.concat([BREAKS] * 2), pipes=pipes)[1]
+    assert command(f"{MAINS} --skip-bad-rows")[0].units.sum() == 4
+    flags = "breaks.csv --system pipe --date broke --start 2020-01-01 --until 2021-01-01"
+    assert "more than one 'why'" in command(f"{flags} --by why")[1]
+    assert "leaves out 3 of its 4 systems" in command(f"{flags} --where why=frost")[1]
