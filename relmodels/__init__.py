@@ -6,8 +6,10 @@ from relmodels.common._errors import DataError, DataWarning, NoEstimateError
 from relmodels.common._saving import _restore, load  # noqa: F401 - saved files name _restore
 from relmodels.counts._models import NegativeBinomial, Poisson
 from relmodels.lifetime.causes._model import CompetingRisks
+from relmodels.lifetime.degradation._model import Degradation
 from relmodels.lifetime.models._biweibull import BiWeibull
 from relmodels.lifetime.models._custom import CustomLifetime, Gamma
+from relmodels.lifetime.models._generalized_gamma import GeneralizedGamma
 from relmodels.lifetime.models._limited_failure import LimitedFailure
 from relmodels.lifetime.models._location_scale import (
     Exponential,
@@ -16,6 +18,8 @@ from relmodels.lifetime.models._location_scale import (
     Normal,
     Weibull,
 )
+from relmodels.lifetime.models._mixture import Mixture
+from relmodels.lifetime.models._step_stress import StepStress
 from relmodels.lifetime.models._weibull3 import Weibull3
 from relmodels.nonparametric._empirical import Empirical
 from relmodels.nonparametric._kaplan_meier import KaplanMeier
@@ -43,9 +47,11 @@ __all__ = [
     "CustomLifetime",
     "DataError",
     "DataWarning",
+    "Degradation",
     "Empirical",
     "Exponential",
     "Gamma",
+    "GeneralizedGamma",
     "HomogeneousProcess",
     "KaplanMeier",
     "LimitedFailure",
@@ -53,11 +59,13 @@ __all__ = [
     "LogLogistic",
     "LogNormal",
     "MeanCumulativeFunction",
+    "Mixture",
     "NegativeBinomial",
     "NoEstimateError",
     "Normal",
     "Poisson",
     "PowerLawProcess",
+    "StepStress",
     "Turnbull",
     "Weibull",
     "Weibull3",

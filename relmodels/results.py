@@ -8,6 +8,7 @@ from relmodels.lifetime._model import LifeDistribution
 from relmodels.lifetime._results import LifetimeResults
 from relmodels.lifetime.causes._results import CompetingRisksResults
 from relmodels.lifetime.decisions._replacement import Replacement
+from relmodels.lifetime.degradation._model import DegradationResults
 from relmodels.planning._demonstration import DemonstrationPlan
 from relmodels.planning._mtbf import MTBFPlan
 from relmodels.repairable._availability import Availability
@@ -19,6 +20,7 @@ from relmodels.studies._simulation import EstimatorStudy
 __all__ = [
     "Availability",
     "CompetingRisksResults",
+    "DegradationResults",
     "DemonstrationPlan",
     "EstimatorStudy",
     "HypothesisTest",

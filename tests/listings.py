@@ -132,6 +132,7 @@ FEATURES = {
     "shapes": lambda sample: sample.told(exog_shape_formula="~ g"),
     "counts": counted,
     "covariates": with_covariates,
+    "slopes": lambda sample: replace(sample, formula="y ~ t * (x + g)"),
     "exposure": lambda sample: sample.given(exposure=1.0 + np.arange(len(sample.frame)) % 3),
 }
 
@@ -259,8 +260,33 @@ SHIFTED = lives(stats.weibull_min(2.5, 60, 60).ppf, 61)
 TWO_MODES = lives(lambda p: np.minimum(*(-np.log1p(-p)) ** [[1.1], [0.15]] * [[400], [100]]), 81)
 WEAK_FEW = lives(lambda p: np.where(p < 0.9, WEIBULL.ppf(p / 0.9), 400), 61)
 WEAK_FEW = replace(WEAK_FEW, running_from=400)
+TWO_KINDS = lives(
+    lambda p: np.where(p < 0.3, WEIBULL.ppf(p / 0.3) / 3, 11 * WEIBULL.ppf((p - 0.3) / 0.7) ** 0.5),
+    161,
+)
 CAUSES = lives(size=61).given(cause=np.resize(["seal", "gear", "seal"], 61))
 COSTS = histories().given(cost=histories().frame.eval("(1 + x) * status"))
+
+
+def stepped(size=24):
+    """Each unit's load x rises by 0.4 at an age of 60, and life falls as exp(-x)."""
+    frame = lives(size=size).frame.assign(unit=range(size))
+    t = frame.t * np.exp(0.5 - frame.x)
+    later = frame[t > 60].assign(
+        t=60 + (t - 60) * np.exp(-0.4), x=frame.x + 0.4, status=lambda x: x.unit % 5 > 0
+    )
+    frame = pd.concat([frame.assign(t=t.clip(upper=60), status=t <= 60), later], ignore_index=True)
+    return Sample(frame).told(unit="unit", status="status")
+
+
+def readings(size=12):
+    units, rng = _units(size)
+    frame = units.assign(
+        unit=range(size), a=rng.normal(0, 0.5, size), b=rng.normal(0.1, 0.02, size)
+    )
+    frame = frame.merge(pd.DataFrame({"t": np.arange(0.0, 60, 10)}), "cross")
+    frame["y"] = frame.a + frame.b * frame.t + rng.normal(0, 0.1, len(frame))
+    return Sample(frame, "y ~ t + 1").told(unit="unit", time="t", threshold=10)
 
 
 def by(estimator, **more):
@@ -274,9 +300,11 @@ LIFETIMES = {
     "LogNormal": Listed(rm.LogNormal, SHAPES),
     "LogLogistic": Listed(rm.LogLogistic, SHAPES),
     "Normal": Listed(rm.Normal, SHAPES, sample=lives(stats.norm(100, 12).ppf)),
-    "LimitedFailure": Listed(
-        rm.LimitedFailure, ALONE, sample=WEAK_FEW, slow="bounds", endless=True
+    "LimitedFailure": Listed(rm.LimitedFailure, ALL, sample=WEAK_FEW, slow="bounds", endless=True),
+    "GeneralizedGamma": Listed(
+        rm.GeneralizedGamma, ALL, sample=lives(stats.gamma(5, scale=20).ppf, 81)
     ),
+    "Mixture": Listed(rm.Mixture, ALONE, sample=TWO_KINDS),
     "CompetingRisks": Listed(
         rm.CompetingRisks,
         "suspensions entry counts covariates",
@@ -294,6 +322,9 @@ LIFETIMES = {
     "LogNormal, rrx": Listed(rm.LogNormal, LINES, fit=by("rrx", ranks="exact")),
     "LogLogistic, wls": Listed(rm.LogLogistic, LINES, fit=by("wls")),
     "Weibull, bayes": Listed(rm.Weibull, RANKS, fit=by("bayes"), own_curve=True),
+    "Weibull, prior": Listed(
+        rm.Weibull, RANKS, fit=by("bayes", prior=stats.gamma(9, scale=0.25)), own_curve=True
+    ),
     "Weibull, umvue": Listed(rm.Weibull, "counts", {"shape": 2}, by("umvue"), own_curve=True),
     "Weibull3, mps": Listed(rm.Weibull3, LINES, {}, by("mps"), SHIFTED, slow="bounds wald_bounds"),
 }
@@ -327,6 +358,19 @@ PROCESSES = {
     "LogLinearProcess": Listed(rm.LogLinearProcess, "covariates entry", sample=histories()),
     "HomogeneousProcess": Listed(rm.HomogeneousProcess, "covariates entry", sample=histories()),
 }
+
+STEPS = {
+    f"StepStress, {model}": Listed(
+        rm.StepStress,
+        "covariates",
+        {"model": model},
+        sample=stepped(),
+        lacks="goodness_of_fit compare_kaplan_meier",
+    )
+    for model in ("Weibull", "LogNormal", "Exponential")
+}
+
+WEAR = {"Degradation": Listed(rm.Degradation, "slopes covariates", sample=readings())}
 
 MEAN_CURVES = {
     "MeanCumulativeFunction": Listed(rm.MeanCumulativeFunction, "entry", sample=histories()),
@@ -495,7 +539,14 @@ ESTIMATE_METHODS = {
     "plot": Method(lambda fit, row, u: drawn(fit.plot()), slow=True),
 }
 
+_OF_CURVES = "reliability cdf pdf hazard quantile bounds wald_bounds further_life forecast summary"
+WEAR_METHODS = {name: LIFETIME_METHODS[name] for name in _OF_CURVES.split()} | {
+    "plot": Method(lambda fit, row, u: drawn(fit.plot(exog=row)), slow=True)
+}
+
 GROUPS = [
+    (STEPS, ["covariates"], LIFETIME_METHODS),
+    (WEAR, ["complete", "slopes covariates"], WEAR_METHODS),
     (LIFETIMES, LIFETIME_KINDS, LIFETIME_METHODS),
     (COUNTS, COUNT_KINDS, COUNT_METHODS),
     (PROCESSES, PROCESS_KINDS, PROCESS_METHODS),

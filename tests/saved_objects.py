@@ -105,6 +105,39 @@ def build_beyond_format_2():
     }
 
 
+def build_beyond_format_3():
+    load, rng = rm.datasets.load, np.random.default_rng(2)
+    fans, ages, motors = load("generator_fans"), load("warith_ages"), load("motor_insulation")
+    chart = pd.DataFrame({"sold": 900, 1: [4, 0, 0], 2: [9, 3, 0], 3: [14, 8, 5]}, index=[1, 2, 3])
+    drives = pd.DataFrame({"model": ["X", "Y"], "days": [1e6, 1e5], "failed": [100, 5]})
+    two = np.r_[5 * rng.weibull(2, 20), 40 * rng.weibull(6, 30)]
+    packs = pd.DataFrame({"b": [0, 1] * 25, "t": two.clip(max=20)})
+    steps = pd.DataFrame({"unit": np.repeat(range(8), 2), "load": [1, 2] * 8, "failed": [0, 1] * 8})
+    steps["stop"] = [10, 11, 10, 13, 10, 17, 10, 12, 3, 9, 4, 14, 20, 21, 16, 19]
+    pads = pd.DataFrame({"pad": np.repeat(range(5), 4), "t": [1, 2, 3, 4] * 5})
+    pads["wear"] = rng.normal(1, 0.2, 5)[pads.pad] * pads.t + rng.normal(0, 0.1, 20)
+    return {
+        "windows": rm.Weibull([1, 2, 4, 7], upper=[2, 3, 5, 8], start_within=1).fit(),
+        "prior": rm.Weibull([9, 15], status=[1, 0]).fit(estimator="bayes", prior=stats.gamma(3)),
+        "generalized gamma": rm.GeneralizedGamma(load("babylon_tyres").hours).fit(),
+        "mixture": rm.Mixture(two).fit(),
+        "fractions": rm.LimitedFailure.from_formula(
+            "t ~ 1", packs, status=two < 20, exog_fraction_formula="~ b"
+        ).fit(),
+        "steps": rm.StepStress.from_formula(
+            "stop ~ load", steps, unit="unit", status="failed"
+        ).fit(),
+        "wear": rm.Degradation.from_formula(
+            "wear ~ 0 + t", pads, unit="pad", time="t", threshold=6
+        ).fit(),
+        "report of a chart": rm.report(chart, shipped="sold", limit=6, same_period=True),
+        "report of counts": rm.report(drives, "failed", exposure="days", by="model"),
+        "report of factors": rm.report(motors, "hours", status="failed", factors=["celsius"]),
+        "report of lives": rm.report(fans, "hours", status="failed"),
+        "report of a fleet": rm.report(ages, "day", status="failed", system="machine", at=[90]),
+    }
+
+
 def figure(saved, name):
     """One figure, by the name that the JSON files in data/ give it."""
     if name.startswith("table."):

@@ -218,7 +218,7 @@ def test_the_plot_draws_the_fits_own_curve(cell):
     assert any(len(t) > 20 and np.allclose(y, cell.curve("reliability", t)) for t, y in points)
 
 
-@each(listings.LIFETIMES)
+@each(listings.LIFETIMES | listings.STEPS | listings.WEAR)
 def test_the_curves_describe_one_distribution(cell):
     reliability, density = cell.curve("reliability", AGES), cell.curve("pdf", AGES)
     assert_allclose(cell.curve("cdf", cell.curve("quantile", FRACTIONS)), FRACTIONS, rtol=1e-7)
@@ -265,7 +265,7 @@ def test_replacement_has_the_least_cost_on_the_curve(cell):
         assert_allclose(policy.cost_rate, np.interp(policy.age, ages[1:], rates), rtol=1e-3)
 
 
-@each(listings.LIFETIMES, lambda cell: cell.is_richest)
+@each(listings.LIFETIMES | listings.STEPS | listings.WEAR, lambda cell: cell.is_richest)
 def test_a_forecast_adds_up_the_chances_on_the_curve(cell):
     forecast = cell.answer("forecast").iloc[0]
     counts = cell.sample.column("freq_weights", 1)
@@ -296,7 +296,7 @@ def test_the_likelihood_is_the_chance_of_the_data(cell):
 
 
 @each(
-    listings.LIFETIMES | listings.COUNTS | listings.PROCESSES,
+    listings.LIFETIMES | listings.COUNTS | listings.PROCESSES | listings.STEPS | listings.WEAR,
     lambda cell: cell.is_mle and "cov_type" not in cell.listed.fit,
 )
 def test_the_fit_is_a_peak_whose_curvature_gives_the_errors(cell):

@@ -28,7 +28,6 @@ from relmodels.common._arguments import check_choice, check_count, check_fractio
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, NoEstimateError, unsupported, warn
 from relmodels.common._saving import Saved, load, write_whole
-from relmodels.data._kinds import Kind
 from relmodels.inference._overdispersion import boundary_pvalue
 
 _ROUNDING = 1e-6  # in log-likelihood: how far a special case may seem to beat the full model
@@ -62,6 +61,8 @@ def likelihood_ratio_test(full: Fit, restricted: Fit) -> tuple[float, float, int
             "restricted fits better than this model, so it is no special case of it. Compare them "
             "by aic."
         )
+    if (pvalue := full.simulated_lr_pvalue(restricted, statistic)) is not None:
+        return statistic, pvalue, df
     doubt = full.problem.nesting_doubt(restricted.problem)
     if doubt:
         warn(doubt)
@@ -360,7 +361,10 @@ class WaldTests(ParameterTable):
         for word in combine_terms or ():
             tests.append((word, np.vstack([x for name, x in terms.items() if word in name])))
         if rows.shape_exog is not None and rows.shape_encoding is not None:
-            picks, places = picks[len(rows.exog_names) :], rows.shape_encoding.info.term_name_slices
+            picks, places = (
+                picks[-len(rows.shape_names) :],
+                rows.shape_encoding.info.term_name_slices,
+            )
             tests += [(f"shape: {name}", picks[place]) for name, place in places.items()]
         # Shown no formula, statsmodels tests just these, whichever engine has been chosen.
         plain, names = self._plain, self.model.exog_names
@@ -370,8 +374,8 @@ class WaldTests(ParameterTable):
 
     def _formula_info(self, method: str) -> DesignInfo | None:
         problem = self._fit.problem
-        if problem.rows.encoding is not None and Kind.CAUSES in problem.kinds:
-            unsupported(f"{method} for {problem.name}", "Use it on the results of each part.")
+        if problem.rows.encoding is not None and problem.why_not_by_terms:
+            unsupported(f"{method} for {problem.name}", problem.why_not_by_terms)
         return None if problem.rows.encoding is None else problem.rows.encoding.info
 
 

@@ -83,6 +83,7 @@ class Problem(Layout, ABC):
     nobs: int
     sort: str  # of data: likelihoods of two sorts cannot be compared
     predictions: tuple[str, ...] = ("mean", "linear")
+    why_not_by_terms = ""  # advice, if ``params`` do not follow the formula's terms
     estimators: Mapping[str, Estimator] = {"mle": MaximumLikelihood()}
 
     def __init__(self, name: str, rows: Rows, others: list[str]) -> None:
@@ -308,7 +309,8 @@ class Problem(Layout, ABC):
             if start_params is not None:
                 raise ValueError("start_params belongs to maximum likelihood. Leave it out.")
             self.require(estimator.takes, f"estimator={estimator.name!r}", estimator.advice)
-            self.check_estimate()
+            if "prior" not in settings.options:  # which gives an estimate where the data has none
+                self.check_estimate()
             return self.fit_at(self.estimate(settings), settings)
         self.check_estimate()
         likelihood = self.likelihood if settings.is_sandwich else self.fitting_likelihood
@@ -459,6 +461,10 @@ class Fit(ABC):
     def llf(self) -> float:
         value = float(self.maximum.optimum.value[0])
         return -np.inf if np.isnan(value) else value
+
+    def simulated_lr_pvalue(self, restricted: "Fit", statistic: float) -> float | None:
+        """Where the likelihood ratio against a special case is not chi-square."""
+        return None
 
     @cached_property
     def null_llf(self) -> float:

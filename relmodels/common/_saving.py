@@ -31,7 +31,7 @@ _NAMED_TYPES = (pd.arrays.BooleanArray, pd.arrays.IntegerArray, pd.arrays.Floati
 _PERIODS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 _BUILT_IN = (str, int, float, bool, type(None))
 _LIBRARIES = ("numpy", "pandas", "patsy.builtins", "scipy.special")
-VERSION = 3
+VERSION = 4
 _CLASSES: dict[str, type["Saved"]] = {}  # by the name that a file gives each
 _FORMAT_1_NAMES = {
     "Rows": "data",

@@ -149,9 +149,11 @@ def build(
     arguments = {name: x for name, x in {**arguments, **(more or {})}.items() if x is not None}
     if drop_cols is not None:
         unsupported("drop_cols", "Leave the term out of the formula.")
-    if "exog" in arguments or "exog_shape" in arguments:
+    if arguments.keys() & {"exog", "exog_shape", "exog_fraction"}:
         raise TypeError("from_formula takes its covariates from formulas, not from exog.")
-    shape_formula = arguments.pop("exog_shape_formula", None)
+    shape_formula = arguments.pop("exog_fraction_formula", None) or arguments.pop(
+        "exog_shape_formula", None
+    )
     return cls(Formula(formula, data, subset, eval_env, shape_formula), **arguments)
 
 

@@ -16,6 +16,7 @@ class Kind(Enum):
     COVARIATES = "covariates"
     SHAPE_COVARIATES = "covariates on the shape"
     CAUSES = "data with causes"
+    STEPS = "loads that change in steps"
     GROUPED = "counts by interval"
 
 

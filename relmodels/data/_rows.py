@@ -34,7 +34,7 @@ from relmodels.data._screening import (
     warn_of_reversed_status,
 )
 
-_LABELS = {"system": as_labels, "groups": as_groups, "cause": as_causes}
+_LABELS = {"system": as_labels, "unit": as_labels, "groups": as_groups, "cause": as_causes}
 _BLANK_IS_A_VALUE = ("upper", "cause", "cost")
 _FILL_OR_DROP = 'Fill them in, or pass missing="drop" to leave those rows out.'
 _FILL_STATUS = f"Fill them in: a blank often stands for a unit still running. {HOW_TO_CODE_STATUS}"
@@ -351,7 +351,7 @@ def read_rows(
         rows.warned_of_drops = warn_of_dropped_lives(gaps, given.labels)
     if "status" in columns:
         warn_of_reversed_status(names["status"], columns["status"], source)
-    for argument, plural in (("system", "Systems"), ("groups", "Groups")):
+    for argument, plural in (("system", "Systems"), ("unit", "Units"), ("groups", "Groups")):
         if argument in columns:
             screen_labels(rows.columns[argument], plural)
     rows.needs_screening = True

@@ -14,8 +14,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy import stats
 from scipy.optimize import minimize_scalar
+from scipy.special import expit, logit
 
-from relmodels.common._arguments import check_positive
+from relmodels.common._arguments import check_fraction, check_positive
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._text import listed
 from relmodels.numerics._blocks import in_batches
@@ -33,20 +34,23 @@ _TAIL_KNOTS = np.r_[0, np.geomspace(0.1, 80, 16)]  # in log age, from there on
 @dataclass(frozen=True)
 class Parameter:
     name: str
-    link: Literal["log", "identity"] = "log"
+    link: Literal["log", "logit", "identity"] = "log"
 
     @property
     def label(self) -> str:
         """Its name in ``params``."""
-        return f"log_{self.name}" if self.link == "log" else self.name
+        return self.name if self.link == "identity" else f"{self.link}_{self.name}"
 
     def natural(self, linked: Any) -> Any:
-        return np.exp(linked) if self.link == "log" else linked
+        return {"log": np.exp, "logit": expit, "identity": np.positive}[self.link](linked)
 
     def linked(self, natural: Any) -> float:
         if self.link == "log":
             check_positive(self.name, natural)
             return float(np.log(natural))
+        if self.link == "logit":
+            check_fraction(self.name, natural)
+            return float(logit(natural))
         if not (isinstance(natural, Real) and np.isfinite(float(natural))):
             raise ValueError(f"{self.name} must be a finite number; got {natural!r}.")
         return float(natural)

@@ -1,9 +1,10 @@
 """A population in which only a fraction can ever fail."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
+from scipy.special import log_expit
 
 from relmodels.common._arrays import Array
 from relmodels.distributions._family import Family, Parameter
@@ -12,14 +13,20 @@ from relmodels.distributions._family import Family, Parameter
 class Limited(Family):
     """F(t) is the fraction times that of ``base``, the life of those that can fail."""
 
-    def __init__(self, base: Family) -> None:
+    def __init__(self, base: Family, link: Literal["log", "logit"] = "log") -> None:
         self.base, self.fixed, self.stretches = base, base.fixed, base.stretches
-        self.parameters = (*base.parameters, Parameter("fraction"))
+        self.parameters = (*base.parameters, Parameter("fraction", link))
         self.names = (*base.names, "fraction")
         self.form = f"1 - fraction (1 - R0(t)), where R0(t) = {base.form}" if base.form else ""
 
+    def log_fraction(self, linked: Sequence[Any]) -> Any:
+        return linked[-1] if self.parameters[-1].link == "log" else log_expit(linked[-1])
+
+    def includes(self, other: Family) -> bool:
+        return isinstance(other, Limited) and self.base.includes(other.base)
+
     def natural(self, *linked: Any) -> dict[str, Any]:
-        return self.base.natural(*linked[:-1]) | {"fraction": np.exp(linked[-1])}
+        return self.base.natural(*linked[:-1]) | {"fraction": np.exp(self.log_fraction(linked))}
 
     def linked(self, natural: Mapping[str, Any]) -> list[float]:
         others = dict(natural)
@@ -42,7 +49,7 @@ class Limited(Family):
         return self.base.log_steepness(*linked[:-1])
 
     def log_density(self, t: Array, *linked: Any) -> Array:
-        return linked[-1] + self.base.log_density(t, *linked[:-1])
+        return self.log_fraction(linked) + self.base.log_density(t, *linked[:-1])
 
     def _diluted(self, log_survival: Array, log_fraction: Any) -> Array:
         failed = -np.exp(log_fraction) * np.expm1(log_survival)
@@ -50,24 +57,28 @@ class Limited(Family):
         return np.where(failed < 0.5, np.log1p(-failed), np.log(left))
 
     def log_survival(self, t: Array, *linked: Any) -> Array:
-        return self._diluted(self.base.log_survival(t, *linked[:-1]), linked[-1])
+        return self._diluted(self.base.log_survival(t, *linked[:-1]), self.log_fraction(linked))
 
     def log_reached(self, age: Any, *linked: Any) -> Array:
-        return self._diluted(self.base.log_reached(age, *linked[:-1]), linked[-1])
+        return self._diluted(self.base.log_reached(age, *linked[:-1]), self.log_fraction(linked))
 
     def age_at(self, cumulative_hazard: Any, *linked: Any) -> Array:
-        share = np.minimum(-np.expm1(-cumulative_hazard) / np.exp(linked[-1]), 1)
+        share = np.minimum(-np.expm1(-cumulative_hazard) / np.exp(self.log_fraction(linked)), 1)
         return self.base.quantile(share, *linked[:-1])
 
     def integral(self, power: int, until: Any, *linked: Any) -> Array:
-        sound = np.where(linked[-1] < 0, -np.expm1(linked[-1]) * until**power, 0)
-        return sound + np.exp(linked[-1]) * self.base.integral(power, until, *linked[:-1])
+        sound = np.where(
+            self.log_fraction(linked) < 0, -np.expm1(self.log_fraction(linked)) * until**power, 0
+        )
+        return sound + np.exp(self.log_fraction(linked)) * self.base.integral(
+            power, until, *linked[:-1]
+        )
 
     def mean(self, *linked: Any) -> Array:
-        return np.where(linked[-1] < 0, np.inf, self.base.mean(*linked[:-1]))
+        return np.where(self.log_fraction(linked) < 0, np.inf, self.base.mean(*linked[:-1]))
 
     def variance(self, *linked: Any) -> Array:
-        return np.where(linked[-1] < 0, np.inf, self.base.variance(*linked[:-1]))
+        return np.where(self.log_fraction(linked) < 0, np.inf, self.base.variance(*linked[:-1]))
 
     def mode(self, *linked: Any) -> Array:
         return self.base.mode(*linked[:-1])

@@ -160,6 +160,10 @@ class RowTargets(Targets):
     def _from_predictors(self, *predictors: Array) -> Array:
         return self.from_linked(*self.likelihood.linked(predictors, self.rows, self.samples))
 
+    def linked(self, theta: Array) -> list[Array]:
+        """Each parameter on its link's scale, in each target's row."""
+        return self.likelihood.linked(self._predictors(theta), self.rows, self.samples)
+
     def psi(self, theta: Array) -> Array:
         return self._from_predictors(*self._predictors(theta))
 

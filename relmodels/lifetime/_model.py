@@ -19,13 +19,14 @@ from relmodels.data._formula import build
 from relmodels.data._kinds import Kind
 from relmodels.data._lifetimes import screen_lifetimes
 from relmodels.data._rounding import Rounded
-from relmodels.data._rows import read_rows
+from relmodels.data._rows import Rows, read_rows
 from relmodels.distributions._family import Family
 from relmodels.lifetime._curves import LifeCurves
 from relmodels.lifetime._problem import LifetimeFit, LifetimeProblem
 from relmodels.lifetime._results import LifetimeResults
 from relmodels.lifetime._specification import WITH_COVARIATES, Specification
 from relmodels.lifetime.estimators._listing import EstimatorName
+from relmodels.lifetime.estimators._prior import tabulated
 from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._newton import MAXITER
@@ -156,9 +157,12 @@ class LifetimeModel(Model):
         per_row = {name: given.get(name) for name in _PER_ROW}
         rows = read_rows(given["endog"], given["exog"], given["missing"], **per_row)
         self._options = {"shape": given.get("shape"), **options}
-        spec = self._specify(**self._options)
+        spec = self._specify_for(rows)
         super().__init__(LifetimeProblem(spec, rows, given["rounded"], given["resolution"]))
         screen_lifetimes(rows)
+
+    def _specify_for(self, rows: Rows) -> Specification:
+        return self._specify(**self._options)
 
     def _state(self) -> dict[str, Any]:
         rounding, state = self._problem.rounding, {"endog": self._problem.rows, **self._options}
@@ -239,6 +243,7 @@ class LifetimeModel(Model):
         cov_kwds: CovKeywords = None,
         use_t: bool | None = None,
         ranks: Literal["bernard", "exact"] | None = None,
+        prior: Any = None,
         rng: Any = 0,
         disp: bool = False,
     ) -> LifetimeResults:
@@ -253,6 +258,9 @@ class LifetimeModel(Model):
         {covariance}
         ranks : {"bernard", "exact"}, optional
             The median ranks of a rank regression; Bernard's by default.
+        prior : frozen distribution, optional
+            With ``estimator="bayes"``: what is believed of a Weibull's shape, such as
+            ``stats.lognorm(0.33, scale=2.5)``. One failure is then enough.
         rng : int or Generator
             Seeds the bootstrap, should the results come to need one.
         {disp}
@@ -282,6 +290,17 @@ class LifetimeModel(Model):
             if "ranks" not in problem.estimator(estimator).options:
                 raise ValueError('ranks belongs to estimator="rry", "rrx" or "wls". Leave it out.')
             settings.options["ranks"] = ranks
+        if prior is not None:
+            if (
+                "prior" not in problem.estimator(estimator).options
+                or not problem.family.has_free_shape
+            ):
+                raise ValueError(
+                    'prior is for the free shape of a Weibull, with estimator="bayes".'
+                )
+            if not problem.data.failures:
+                problem.check_estimate()
+            settings.options["prior"] = tabulated(prior, problem.data[None])
         results = self._results_of(problem.fit(settings, start_params, method, maxiter))
         for caution in results._fit.cautions():
             warn(caution, UserWarning)

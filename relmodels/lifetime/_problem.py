@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from relmodels.base._records import Fit, FitSettings, Problem, as_design_matrix
+from relmodels.base._summary import simulated_pvalue
 from relmodels.common._arguments import generator
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError
@@ -18,6 +19,7 @@ from relmodels.data._rounding import Rounded, read_rounded
 from relmodels.data._rows import Rows
 from relmodels.distributions._family import Family
 from relmodels.distributions._limited import Limited
+from relmodels.distributions._mixed import Mixed
 from relmodels.distributions._windowed import as_recorded
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._likelihood import Likelihood
@@ -38,8 +40,11 @@ from relmodels.lifetime.likelihoods._censored import (
 )
 from relmodels.lifetime.likelihoods._chi_square import has_exact_limits
 from relmodels.lifetime.likelihoods._existence import check_estimate
+from relmodels.lifetime.likelihoods._mixture import MixtureLikelihood
 from relmodels.numerics._basis import INTERCEPT, Basis
 from relmodels.numerics._newton import Optimum
+
+_LR_SAMPLES = 99
 
 
 class LifetimeFit(Fit):
@@ -54,7 +59,9 @@ class LifetimeFit(Fit):
     @quietly
     def curve(self) -> Family:
         """The estimator's own, which for most is the family itself."""
-        return self.estimator.curve(self.problem.spec, self.problem.data[None])
+        return self.estimator.curve(
+            self.problem.spec, self.problem.data[None], **self.settings.options
+        )
 
     @cached_property
     def own_errors(self) -> Draws:
@@ -68,6 +75,16 @@ class LifetimeFit(Fit):
     def row_parameters(self) -> list[Array]:
         """Each parameter on its link's scale, in each fitted row."""
         return self.problem.fitted_design.linked(self.params)
+
+    @property
+    def data(self) -> Lifetimes:
+        """The lifetimes, to set beside the curves of their own rows."""
+        return self.problem.data
+
+    def units_like(self, row: Design) -> Lifetimes:
+        """Those to draw beside the curve of one row of covariates."""
+        everyone = self.problem.fitted_design.side_by_side()
+        return self.data[np.isclose(everyone, row.side_by_side(), rtol=1e-12, atol=0).all(axis=1)]
 
     @property
     def recorded(self) -> tuple[Family, list[Array]]:
@@ -93,6 +110,28 @@ class LifetimeFit(Fit):
         random = generator(self.settings.options.get("seed"))
         stacks = simulator.samples(self.family, self.params, count, random)
         return np.vstack([self.refit(stack, simulator.bases) for stack in stacks])
+
+    def simulated_lr_pvalue(self, restricted: Fit, statistic: float) -> float | None:
+        """A mixture's, against one population: from samples of that, each fitted both ways."""
+        family = self.family
+        if not (
+            isinstance(family, Mixed)
+            and isinstance(restricted, LifetimeFit)
+            and family.base.includes(restricted.family)
+        ):
+            return None
+        ratios = []
+        for stack in restricted.problem.simulator().samples(
+            restricted.family, restricted.params, _LR_SAMPLES, generator(0)
+        ):
+            ones = restricted.problem.spec.likelihood(stack).maximise_all()
+            for sample in np.flatnonzero(ones.converged):
+                likelihood = self.problem.spec.likelihood(stack[sample, None])
+                assert isinstance(likelihood, MixtureLikelihood)
+                ratios.append(
+                    2 * (likelihood.maxima.value.max(initial=-np.inf) - ones.value[sample])
+                )
+        return simulated_pvalue(statistic, np.array(ratios))
 
     def cautions(self) -> list[str]:
         """Reasons to doubt a fit that did converge."""
@@ -132,7 +171,8 @@ class LifetimeProblem(Problem):
         if rows.shape_exog is not None:
             if not others:
                 raise ValueError("A fixed shape cannot have covariates. Leave one of the two out.")
-            self.labels = [*rows.exog_names, *(f"{others[0]}_{x}" for x in rows.shape_names)]
+            *before, last = others[: spec.second]
+            self.labels = [*rows.exog_names, *before, *(f"{last}_{x}" for x in rows.shape_names)]
 
     def with_rows(self, rows: Rows) -> Self:
         rounding = self.rounding
@@ -159,7 +199,7 @@ class LifetimeProblem(Problem):
     def df_model(self) -> int:
         if self.rows.shape_exog is None:
             return super().df_model
-        return super().df_model + len(self.rows.shape_names) - (self.bases[1].constant is not None)
+        return super().df_model + len(self.rows.shape_names) - (self.bases[-1].constant is not None)
 
     def without_covariates(self) -> Self:
         plain = replace(self.rows, shape_exog=None, shape_names=["Intercept"], shape_encoding=None)
@@ -170,7 +210,8 @@ class LifetimeProblem(Problem):
         rows = self.rows
         if not self.has_covariates:
             return [INTERCEPT]
-        designs = [(rows.exog, rows.exog_names), (rows.shape_exog, rows.shape_names)]
+        between = [(None, rows.shape_names)] * (self.spec.second - 1)
+        designs = [(rows.exog, rows.exog_names), *between, (rows.shape_exog, rows.shape_names)]
         used = self.data.informative
         bases = [INTERCEPT if x is None else Basis(x, names, used) for x, names in designs]
         return bases[: len(self.family.parameters)]
@@ -235,7 +276,10 @@ class LifetimeProblem(Problem):
         return linked[0] if which == "linear" else self.family.mean(*linked)
 
     def _with_shape(self, first: Array | None, shape: Array, index: pd.Index | None) -> Design:
-        return Design((None if self.rows.exog is None else first, shape), len(shape), index)
+        between = [None] * (self.spec.second - 1)
+        return Design(
+            (None if self.rows.exog is None else first, *between, shape), len(shape), index
+        )
 
     @cached_property
     def fitted_design(self) -> Design:
@@ -260,7 +304,7 @@ class LifetimeProblem(Problem):
         if self.rows.exog is None and np.shape(exog)[-1:] != (len(self.labels),):
             return self._with_shape(None, as_design_matrix(exog, self.rows.shape_names), None)
         matrix, width = as_design_matrix(exog, self.labels), len(self.rows.exog_names)
-        return self._with_shape(matrix[:, :width], matrix[:, width:], None)
+        return self._with_shape(matrix[:, :width], matrix[:, -len(self.rows.shape_names) :], None)
 
     def _observed_columns(self) -> list[Array]:
         data = self.data

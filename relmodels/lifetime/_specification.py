@@ -24,20 +24,27 @@ WITH_COVARIATES = CENSORED | {Kind.COVARIATES}
 
 @dataclass(frozen=True)
 class Specification:
-    """``extras`` are any further arguments that the likelihood needs."""
+    """``extras`` are any further arguments that the likelihood needs.
+
+    ``second`` is the place of the parameter that a second set of covariates acts on.
+    """
 
     name: str
     family: Family
     likelihood_type: type[CensoredLikelihood] = NumericLikelihood
     takes: Set[Kind] = WITH_COVARIATES
     extras: tuple[Any, ...] = ()
+    second: int = 1
 
     @quietly
     def likelihood(self, data: Lifetimes, bases: Sequence[Basis] = ()) -> CensoredLikelihood:
         """For a stack of samples. Parameters past the end of ``bases`` have no covariates."""
         bases = [*bases, *[INTERCEPT] * (len(self.family.parameters) - len(bases))]
-        if len(bases) > 1 and bases[1].columns is not None:
-            assert isinstance(self.family, LocationScale)
+        if (
+            isinstance(self.family, LocationScale)
+            and bases[-1].columns is not None
+            and len(bases) > 1
+        ):
             return VaryingShapeLikelihood(self.family, data, bases)
         return self.likelihood_type(self.family, data, bases, *self.extras)
 
@@ -49,7 +56,8 @@ class Specification:
             optimum = likelihood.maximise_all()
             params = likelihood.to_params(optimum.theta, np.arange(len(optimum.theta)))
             return np.where(optimum.converged[:, None], params, np.nan)
-        params = np.full((len(data.time), len(self.family.parameters)), np.nan)
+        size = len(self.family.parameters) + sum(basis.size - 1 for basis in bases)
+        params = np.full((len(data.time), size), np.nan)
         for sample in np.flatnonzero(has_estimate(data, self.family.has_free_shape)):
             likelihood = self.likelihood(data[sample, None], bases)
             try:

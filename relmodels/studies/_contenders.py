@@ -195,7 +195,7 @@ def _lifetime_contender(
             raise ValueError('"shrink" needs a prior: earlier results or a frozen distribution.')
         return partial(_shrunk, spec, prior, weight)
     estimator = estimator_for(spec, name)
-    own = {key: options.pop(key) for key in estimator.options if key in options}
+    own = {key: options.pop(key) for key in estimator.options if key in options and key != "prior"}
     check_choice("ranks", own.get("ranks", "bernard"), ("bernard", "exact"))
     return partial(_parametric, spec, estimator, truth.shares_parameters_with(spec.name), own)
 

@@ -126,7 +126,8 @@ def _with_observed_rates(model: ReturnModel) -> ReturnModel | None:
     """With a free factor on the hazard, if that fits better by more than chance.
 
     Its log is straight between knots that have enough returns between them, and goes on so for
-    one lag past the last.
+    one lag past the last. The part of a lag in which the warranty ends has a mean age 1/3 short of
+    that.
     """
     chart, theta = model.chart, model.best[0][0]
     so_far, knots = chart.counted.sum(axis=0).cumsum(), [chart.seen.max()]
@@ -139,7 +140,8 @@ def _with_observed_rates(model: ReturnModel) -> ReturnModel | None:
     hats = make_interp_spline([chart.first, *knots[::-1]], np.eye(count), k=1)
 
     def rises(lags: int, *logs: Array) -> Array:
-        factors = np.concatenate(logs, axis=-1) @ hats(np.arange(lags).clip(0, knots[0] + 1)).T
+        places = np.arange(lags).clip(0, min(knots[0] + 1, (chart.limit or np.inf) - 1 / 3))
+        factors = np.concatenate(logs, axis=-1) @ hats(places).T
         return np.exp(factors) * model.rises(lags, *theta[:, None])
 
     free = ReturnModel(chart, rises, np.zeros(count), has_shape=False)

@@ -19,7 +19,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from reference import DATA
-from saved_objects import build, build_beyond_format_1, build_beyond_format_2, figure
+from saved_objects import (
+    build,
+    build_beyond_format_1,
+    build_beyond_format_2,
+    build_beyond_format_3,
+    figure,
+)
 
 import relmodels as rm
 from relmodels.common._saving import decode, encode
@@ -99,6 +105,7 @@ DIGESTS = {
     1: "1f264e4abf58ff4fcf973bcf5651ff2ba3a8eb2233163649a3c7001c98342d4c",
     2: "0c8ce788d0453ecbc5ada8f42d286007d2181ff18719fb48fc11ea7f01dae116",
     3: "2196610aad61728ef68b631209c362629d8546934c363d923595cbd7963e7ed3",
+    4: "fa5943c95c1d0559616cf17b52c609b492ad63a7d37ad9c0b2ec83a15573b0af",
 }
 
 
@@ -111,12 +118,12 @@ def opened(number):
 
 
 def test_a_pickle_names_only_the_stable_function_and_gives_the_same_figures():
-    objects = build() | build_beyond_format_1() | build_beyond_format_2()
+    objects = build() | build_beyond_format_1() | build_beyond_format_2() | build_beyond_format_3()
     content = pickle.dumps(objects, protocol=2)
     names = {name for code, name, _ in pickletools.genops(content) if code.name == "GLOBAL"}
     assert names <= {"relmodels _restore", "_codecs encode", "__builtin__ bytes"}
     loaded = pickle.loads(content)
-    for kind, figures in (FIGURES[2] | FIGURES[3]).items():
+    for kind, figures in (FIGURES[2] | FIGURES[3] | FIGURES[4]).items():
         for name in figures:
             found, expected = figure(loaded[kind], name), figure(objects[kind], name)
             assert_allclose(found, expected, rtol=1e-7, err_msg=f"{kind}: {name}")

@@ -108,6 +108,7 @@ class CausesProblem(LifetimeProblem):
 
     family: Series
     sort, predictions = "causes", ("mean", "median")
+    why_not_by_terms = "Use it on the results of each part."
 
     def __init__(self, name: str, specs: Mapping[Any, Specification], rows: Rows) -> None:
         self.specs, self.causes = dict(specs), list(specs)

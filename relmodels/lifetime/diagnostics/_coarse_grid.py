@@ -5,6 +5,7 @@ import numpy as np
 from relmodels.common._arrays import quietly
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import show
+from relmodels.data._kinds import Kind
 from relmodels.data._rounding import grid_of
 from relmodels.lifetime._problem import LifetimeFit, LifetimeProblem
 
@@ -16,7 +17,7 @@ _MOVES = 0.3  # standard errors: a bias this large turns a 95% bound into a 91% 
 def coarse_grid(fit: LifetimeFit) -> float | None:
     """The step, if reading the times as rounded up to it would move the estimates."""
     problem, data = fit.problem, fit.problem.data
-    if data.upper is not None or data.failures < _FEWEST_FAILURES:
+    if data.upper is not None or data.failures < _FEWEST_FAILURES or Kind.STEPS in problem.kinds:
         return None
     failed = data.exact & data.informative
     step = grid_of(data.time[failed])

@@ -15,7 +15,7 @@ from relmodels.base._summary import HypothesisTest, simulated_pvalue
 from relmodels.common._arguments import check_choice, check_count, generator
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError
-from relmodels.data._kinds import CENSORED, REGRESSION
+from relmodels.data._kinds import CENSORED, REGRESSION, Kind
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._windowed import as_recorded
@@ -137,7 +137,12 @@ def _hazards(family: Family, params: Array, data: Lifetimes, design: Design) -> 
 
 def _check_testable(fit: LifetimeFit) -> None:
     problem, size = fit.problem, len(fit.params)
-    problem.require(CENSORED | REGRESSION, "goodness_of_fit", "Test each cause: results[cause].")
+    advice = (
+        'Look at plot("residuals").'
+        if Kind.STEPS in problem.kinds
+        else "Test each cause: results[cause]."
+    )
+    problem.require(CENSORED | REGRESSION, "goodness_of_fit", advice)
     if problem.data.failures <= size:
         raise DataError(
             f"A test of fit needs more failures than the {size} parameters, and there are "

@@ -1,6 +1,6 @@
 """Pictures of a lifetime fit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -12,6 +12,7 @@ from relmodels.common._arrays import Array
 from relmodels.common._text import percent, show
 from relmodels.data._encoding import as_new_rows
 from relmodels.data._frames import is_frame
+from relmodels.data._kinds import Kind
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._location_scale import LocationScale
 from relmodels.graphics._chart import Chart, thin
@@ -78,7 +79,9 @@ def settings(fit: LifetimeFit, exog: Any) -> list[Setting]:
         first = first[
             np.argsort(fitted.take(first).linked(fit.params)[0] + 0 * first, kind="stable")
         ]
-        if len(first) > _MOST_CURVES:
+        if Kind.STEPS in problem.kinds:  # every unit is drawn at each load, so the least will do
+            first = first[-1:]
+        elif len(first) > _MOST_CURVES:
             first = first[(len(first) * np.array([0.1, 0.5, 0.9])).astype(int)]
         design, table = fitted.take(first), table.iloc[first]
     else:
@@ -88,14 +91,19 @@ def settings(fit: LifetimeFit, exog: Any) -> list[Setting]:
         else:
             table = pd.DataFrame(design.side_by_side(), columns=problem.labels)
         names = [name for name in names if name in table]
-    everyone, found = fitted.side_by_side(), []
-    for number, row in enumerate(design.side_by_side()):
+    found = []
+    for number in range(design.row_count):
         label = ", ".join(f"{name} = {show(table[name].iloc[number])}" for name in names)
-        same = np.isclose(everyone, row, rtol=1e-12, atol=0).all(axis=1)
-        units = problem.data[same]
+        units = fit.units_like(design.take(np.array([number])))
         has_points = units.counts.sum() > 1 and units.failures > 0
         found.append(Setting(label, design.take(np.array([number])), units if has_points else None))
     return found
+
+
+def _span(fit: LifetimeFit, chosen: Sequence[Setting]) -> tuple[float, float]:
+    """Under steps of load, the units' ages depend on the load at which they are drawn."""
+    spans = [fit.data.span, *(x.data.span for x in chosen if x.data is not None)]
+    return np.min(spans), np.max(spans)
 
 
 def _band_points(fit: LifetimeFit) -> int:
@@ -107,11 +115,12 @@ def cdf(fit: LifetimeFit, ages: Array, design: Design) -> Array:
 
 
 def _curves(fit: LifetimeFit, ax: Any, exog: Any, alpha: float, which: str) -> Chart:
-    chart, last = Chart(ax), 1.03 * fit.problem.data.span[1]
+    chart, chosen = Chart(ax), settings(fit, exog)
+    last = 1.03 * _span(fit, chosen)[1]
     ages = last * np.linspace(0.02 if which == "reliability" else 0.1, 1, _band_points(fit)) ** 2
     smooth, curve = np.linspace(ages[0], last, 300), fit.curve
     log_curve = curve.log_survival if which == "reliability" else curve.log_hazard
-    for series, setting in enumerate(settings(fit, exog)):
+    for series, setting in enumerate(chosen):
         heights = np.exp(log_curve(smooth, *setting.design.linked(fit.params)))
         chart.line(smooth, heights, setting.label, series)
         limits, name = band(fit, which, ages, setting.design, alpha)
@@ -153,11 +162,11 @@ def _hazard(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure":
 class Paper:
     """Probability paper: the family's own, on which its distribution is a straight line."""
 
-    def __init__(self, fit: LifetimeFit, ax: Any) -> None:
+    def __init__(self, fit: LifetimeFit, ax: Any, chosen: Sequence[Setting] = ()) -> None:
         self.chart, self.family, self.problem = Chart(ax), fit.family, fit.problem
         self._fit, self._linked = fit, [each[0] for each in fit.row_parameters]
         self._shown: list[float] = []
-        first, last = fit.problem.data.span
+        first, last = _span(fit, chosen)
         self._is_log = self.family.is_positive
         count, margin = _band_points(fit), 0.15 * max(last - first, 1e-3 * last)
         self.ages = np.linspace(max(first - margin, 0), last + margin, count)
@@ -200,7 +209,8 @@ class Paper:
 
 
 def _probability(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure":
-    paper, chosen = Paper(fit, ax), settings(fit, exog)
+    chosen = settings(fit, exog)
+    paper = Paper(fit, ax, chosen)
     for series, setting in enumerate(chosen):
         paper.line(cdf(fit, paper.ages, setting.design), setting.label, series)
         limits, name = band(fit, "reliability", paper.ages, setting.design, alpha)
@@ -236,7 +246,7 @@ def _stress_levels(
 
 
 def _stress(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure":
-    table, data = covariate_table(fit.problem), fit.problem.data
+    table, data = covariate_table(fit.problem), fit.data
     names = varying(table)
     if len(names) != 1:
         raise ValueError(

@@ -15,6 +15,7 @@ from relmodels.common._arrays import quietly
 from relmodels.common._text import show
 from relmodels.lifetime._problem import LifetimeFit
 from relmodels.lifetime.diagnostics._coarse_grid import coarse_grid, rounding_advice
+from relmodels.lifetime.estimators._prior import beside_posterior
 
 _LIVES = {
     "Mean life": ("mttf", 0.0),
@@ -64,8 +65,10 @@ def _effects(fit: LifetimeFit, notes: list[str]) -> list[Section]:
         how = "log time: exp(coef) multiplies the life" if family.stretches else "the mean life"
         notes.append(f"Covariates act on {how}.")
     if rows.shape_exog is not None:
-        name = family.parameters[1].name
-        sections.append(coefficients(fit, 1, f"Ratios of {name}: exp(coef)"))
+        place = fit.problem.spec.second
+        name, link = family.parameters[place].name, family.parameters[place].link
+        what = f"the odds of {name}" if link == "logit" else name
+        sections.append(coefficients(fit, place, f"Ratios of {what}: exp(coef)"))
         notes.append(f"The {name} differs by row, so a covariate's effect differs by quantile.")
     if sections:
         notes[-1] += " For the life at given covariates use bounds(..., exog=...)."
@@ -96,5 +99,10 @@ def describe(fit: LifetimeFit, alpha: float) -> Description:
     description = Description(
         f"{problem.name} lifetime model: {fit.estimator.title}", facts, [], notes
     )
+    if "prior" in fit.settings.options:
+        table = beside_posterior(
+            fit.settings.options["prior"], np.exp(fit.own_errors.estimates[:, 1]), alpha
+        )
+        description.sections.append(("The shape, before and after the data", table))
     add_bounds(description, fit, sections, alpha)
     return description

@@ -1,26 +1,31 @@
 """Weibull estimates that rest on S = sum(t ** shape): the Bayes and the unbiased reliability.
 
-The priors are 1/b on b = scale ** shape and, where the shape is unknown, 1/shape. Given the shape,
-S/b then has a gamma distribution whose shape is the number of failures, r.
+The prior on b = scale ** shape is 1/b, and that on an unknown shape is the user's, or else flat.
+Given the shape, S/b then has a gamma distribution whose shape is the number of failures, r.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import gammaincinv, logsumexp
+from scipy.optimize import brentq
+from scipy.special import gammainc, gammaincinv, logsumexp, softmax
 
+from relmodels.base._records import Question
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError
 from relmodels.data._kinds import RIGHT_CENSORED
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._location_scale import WeibullFamily
+from relmodels.inference._limits import Bounds, Level
+from relmodels.inference._targets import Quantity
 from relmodels.lifetime._specification import Specification
 from relmodels.lifetime.estimators._draws import Draws
 from relmodels.lifetime.estimators._estimator import LifetimeEstimator
+from relmodels.lifetime.estimators._prior import shape_loglike
 from relmodels.lifetime.likelihoods._chi_square import log_totals
 from relmodels.numerics._basis import Basis
 
@@ -33,25 +38,29 @@ class Posterior:
     """For each sample: shapes on a grid, their posterior ``weights``, and log S at each."""
 
     @quietly
-    def __init__(self, spec: Specification, data: Lifetimes) -> None:
+    def __init__(
+        self, spec: Specification, data: Lifetimes, prior: dict[str, Array] | None = None
+    ) -> None:
         family = spec.family
         assert isinstance(family, WeibullFamily)
-        self.family, self.failures = family, data.failures.astype(float)
-        r = np.where(self.failures > 1, self.failures, np.nan)[:, None]
+        self.family, self.failures, self.prior = family, data.failures.astype(float), prior
+        r = np.where(self.failures > (prior is None), self.failures, np.nan)[:, None]
         if family.shape is not None:
             self.shapes, log_weights = np.full_like(r, family.shape), 0 * r
-            self.log_totals = log_totals(data, self.shapes)
+        elif prior is not None:
+            self.shapes, log_weights = prior["shapes"] + 0 * r, prior["log_weights"]
         else:
-            centre = spec.estimates(data)[:, 1:]
-            self.shapes = np.exp(centre + np.sinh(_GRID) * 1.3 / np.sqrt(r))
-            self.log_totals = log_totals(data, self.shapes)
-            log_times = np.log(np.where(data.exact, data.time, 1)) * data.counts
-            log_weights = r * (np.log(self.shapes) - self.log_totals) + np.log(np.cosh(_GRID))
-            log_weights += self.shapes * log_times.sum(axis=1, keepdims=True)
-        self.weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-        self.weights /= self.weights.sum(axis=1, keepdims=True)
+            self.shapes = np.exp(spec.estimates(data)[:, 1:] + np.sinh(_GRID) * 1.3 / np.sqrt(r))
+            log_weights = np.log(np.cosh(_GRID))
+        self.log_totals = log_totals(data, self.shapes)
+        self.weights = softmax(
+            log_weights + shape_loglike(data, self.shapes, self.log_totals), axis=1
+        )
         shape = (self.weights * self.shapes).sum(axis=1, keepdims=True)
-        mu = (log_totals(data, shape) - np.log(r - 1)) / shape
+        # b has no mean after one failure, so with a prior its median stands for it.
+        mu = (
+            log_totals(data, shape) - np.log(r - 1 if prior is None else gammaincinv(r, 0.5))
+        ) / shape
         self.params = family.params(mu, 1 / shape)
 
     def log_survival(self, t: Array) -> Array:
@@ -83,15 +92,34 @@ class Posterior:
         else:
             size, stride = _LATTICE
             levels = (np.arange(size) * stride % size + 0.5) / size
-            fine = np.linspace(_GRID[0], _GRID[-1], 4000)
-            below = CubicSpline(_GRID, self.weights[0]).antiderivative()(fine)
+            grid = np.linspace(_GRID[0], _GRID[-1], self.shapes.shape[1])
+            fine = np.linspace(grid[0], grid[-1], 4000)
+            below = CubicSpline(grid, self.weights[0]).antiderivative()(fine)
             places = np.interp(
                 (np.arange(size) + 0.5) / size, np.maximum.accumulate(below) / below[-1], fine
             )
-            shapes = np.exp(CubicSpline(_GRID, np.log(self.shapes[0]))(places))
+            shapes = np.exp(CubicSpline(grid, np.log(self.shapes[0]))(places))
             totals = CubicSpline(self.shapes[0], self.log_totals[0])(shapes)
         mu = (totals - np.log(gammaincinv(self.failures[0], levels))) / shapes
         return self.family.params(mu, 1 / shapes)
+
+    def limit(self, link: Callable[[Array, Array], Array], level: float) -> float:
+        """A quantile of ``link(mu, log shape)``, or NaN unless that is straight in mu.
+
+        Given the shape, it is then a power of the gamma variable, whose chances are known.
+        """
+        shapes, centres = self.shapes[0], self.log_totals[0] / self.shapes[0]
+        here, there, beyond = (link(centres + x / shapes, np.log(shapes)) for x in (0, 1, 2))
+        slopes, r = there - here, self.failures[0]
+        if not (np.allclose(beyond - there, slopes, rtol=1e-8, atol=0) and slopes.all()):
+            return np.nan
+
+        def excess(value: float) -> float:
+            below = gammainc(r, np.exp((here - value) / slopes))
+            return self.weights[0] @ np.where(slopes > 0, 1 - below, below) - level
+
+        ends = here - slopes * np.log(gammaincinv(r, np.where(slopes > 0, 1 - level, level)))
+        return brentq(excess, ends.min() - 1e-6, ends.max() + 1e-6, xtol=1e-12)
 
 
 class PosteriorCurve(Family):
@@ -155,11 +183,26 @@ class PosteriorDraws(Draws):
     def place(self, tail: float, count: int) -> int:
         return round(tail * (count - 1))
 
+    @quietly
+    def bounds(self, question: Question, quantity: Quantity, level: Level) -> Bounds:
+        """With a prior, exact limits take the place of the draws' wherever they can be had."""
+        found = super().bounds(question, quantity, level)
+        assert isinstance(self.curve, PosteriorCurve)
+        posterior = self.curve.posterior
+        for place, at in enumerate(question.at if posterior.prior is not None else ()):
+            psi = [
+                posterior.limit(partial(quantity.link, at), x) for x in (level.tail, 1 - level.tail)
+            ]
+            if not np.isnan(psi).any():
+                found.limits[:, place] = np.sort(quantity.inverse(np.array(psi)))
+        return found
+
 
 class Bayes(LifetimeEstimator):
     """The posterior mean. Given the shape, ``R(t) = (S/(S + t**shape))**r``."""
 
     name, title, takes, needs = "bayes", "Bayes", RIGHT_CENSORED, "two or more failures"
+    options = ("prior",)
     note = "Curves and quantiles are from the posterior mean of R(t); errors from the posterior."
 
     def objection(self, family: Family) -> str:
@@ -168,10 +211,10 @@ class Bayes(LifetimeEstimator):
     def estimate(
         self, spec: Specification, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
     ) -> Array:
-        return Posterior(spec, data).params
+        return Posterior(spec, data, options.get("prior")).params
 
-    def curve(self, spec: Specification, data: Lifetimes) -> Family:
-        return PosteriorCurve(Posterior(spec, data))
+    def curve(self, spec: Specification, data: Lifetimes, **options: Any) -> Family:
+        return PosteriorCurve(Posterior(spec, data, options.get("prior")))
 
 
 class Unbiased(LifetimeEstimator):
@@ -192,6 +235,6 @@ class Unbiased(LifetimeEstimator):
         usable = data.stopped_at_failures & (data.failures > 0)
         return np.where(usable[:, None], spec.estimates(data), np.nan)
 
-    def curve(self, spec: Specification, data: Lifetimes) -> Family:
+    def curve(self, spec: Specification, data: Lifetimes, **options: Any) -> Family:
         failures = data.failures.astype(float)
         return UnbiasedCurve(spec.family, failures[0] if len(failures) == 1 else failures[:, None])

@@ -34,7 +34,7 @@ class LifetimeEstimator(Estimator):
         """A row of ``params`` for each sample, NaN where it has no estimate."""
         raise NotImplementedError
 
-    def curve(self, spec: Specification, data: Lifetimes) -> Family:
+    def curve(self, spec: Specification, data: Lifetimes, **options: Any) -> Family:
         """The estimator's own curve. Most put their parameters into the family's."""
         return spec.family
 

@@ -72,8 +72,19 @@ class LimitedLikelihood(NumericLikelihood):
             [likelihood.to_params(theta, np.arange(len(kept))), np.log(fractions)]
         )
 
+    @property
+    def _typical(self) -> Array:
+        """The first start's parameters of life, for a row at the centre of the covariates."""
+        basis, start = self.bases[0], self._starts[0]
+        centre = (
+            0.0
+            if basis.constant is None
+            else start[: basis.size] @ basis.from_coefficients.T @ basis.constant
+        )
+        return np.r_[centre, start[basis.size : -1]]
+
     def _origin(self) -> tuple[Array, Array]:
-        base, first = self.family.base, self._starts[0, :-1]
+        base, first = self.family.base, self._typical
         low, high = base.to_axis(base.quantile(np.array([0.25, 0.75]), *first))
         return first[:1], np.array([min(high - low, 1.0) if base.stretches else high - low])
 
@@ -183,10 +194,12 @@ class LimitedLikelihood(NumericLikelihood):
             quantities["mttf"], own_limits=mean_limits, infinite_is_certain=True
         )
         if not age:
-            fraction = Quantity(quantities["fraction"].link, lambda psi: np.exp(np.minimum(psi, 0)))
-            own_limits = partial(self._fraction_limits, fraction)
-            quantities["fraction"] = replace(fraction, own_limits=own_limits)
+            quantities["fraction"] = self._fraction()
         return quantities
+
+    def _fraction(self) -> Quantity:
+        plain = Quantity(self._quantities["fraction"].link, lambda psi: np.exp(np.minimum(psi, 0)))
+        return replace(plain, own_limits=partial(self._fraction_limits, plain))
 
     def _make_quantities(self) -> dict[str, Quantity]:
         quantities = self._open_at_edge(super()._make_quantities(), "scale", "mu")
@@ -223,11 +236,11 @@ class LimitedLikelihood(NumericLikelihood):
         A quantile leaps to infinity at the fraction that can fail, so no search can follow it.
         """
         limits = np.where(targets.at > 0, np.inf, -np.inf)
-        ever = RowTargets.of(self, cdf, targets.samples, np.inf)
+        ever = RowTargets.of(self, cdf, targets.samples, np.inf, targets.rows)
         goal = np.log(-np.log1p(-targets.at))
         todo = ~(maximum.limits_at(ever, -critical, corrected) <= goal) & np.isfinite(goal)
-        fitted = self.to_params(maximum.optimum.theta)[0]
-        share = np.minimum(targets.at[todo] / np.exp(fitted[-1]), 0.9)
+        fitted = targets[todo].linked(maximum.optimum.theta)
+        share = np.minimum(targets.at[todo] / np.exp(self.family.log_fraction(fitted)), 0.9)
         guess = self.family.to_axis(self.family.base.quantile(share, *fitted[:-1]))
         unit = self.spread[0] + 0 * guess
         if not self.family.stretches and quantile.inverse is np.exp:  # a further life, on its log
@@ -253,3 +266,68 @@ class LimitedLikelihood(NumericLikelihood):
         )
         limits[todo] = plain.limits_at(mean, -np.sqrt(left[todo]))
         return limits
+
+
+class LimitedRegression(LimitedLikelihood):
+    """With covariates, on the life or on the fraction. theta ends with the fraction's logit."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.box, self._first_entry = None, 0.0
+
+    def to_links(self, others: Sequence[Array], samples: Any) -> tuple[Any, Any, Sequence[Array]]:
+        if self.family.parameters[-1].link == "log":
+            others = [*others[:-1], -special.log1p(np.exp(-others[-1]))]
+        return super().to_links(others, samples)
+
+    def from_links(self, others: Sequence[Array], samples: Any) -> Sequence[Array]:
+        if self.family.parameters[-1].link == "log":
+            return [*others[:-1], -np.log(special.expm1(-others[-1]))]
+        return others
+
+    def steps(self, predictors: Sequence[Array]) -> Sequence[Any]:
+        return [*super().steps(predictors)[:-1], 4 * STEP]
+
+    def start(self) -> Array:
+        basis, starts = self.bases[-1], self._starts
+        if self.family.parameters[-1].link == "log":
+            return self.to_theta(starts)
+        constant = (
+            1 if basis.columns is None else basis.to_coefficients @ basis.columns.mean(axis=1)
+        )
+        logits = np.outer(special.logit(np.exp(starts[:, -1])), constant)
+        return self.to_theta(np.hstack([starts[:, :-1], logits]))
+
+    def _maximise_near_edge(self, samples: Array) -> Any:
+        return None
+
+    def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
+        starts = self.start() if start is None else np.vstack([self.start(), start])
+        optimum = maximise(
+            lambda theta, active: self.evaluate(theta, 0 * active),
+            starts,
+            maxiter=min(maxiter, 80),
+            tolerance=1e-15,
+        )
+        proper = optimum.is_strict(self.flattest) & (optimum.value > self._plain_value)
+        if not proper.any():
+            raise NoEstimateError(
+                f"The fraction that can fail has no estimate for {response!r}: for some rows the "
+                "failures do not level off, or there are none. Merge levels, use fewer terms, or "
+                "use the plain model, such as Weibull."
+            )
+        return optimum[np.array([np.argmax(np.where(proper, optimum.value, -np.inf))])]
+
+    def _fraction(self) -> Quantity:
+        def logit(at: Array, *linked: Array) -> Array:
+            return self.from_links(linked[1:], 0)[-1] + 0 * linked[0]
+
+        return Quantity(logit, special.expit)
+
+    def _mean_limits(
+        self, age: float, targets: RowTargets, maximum: Maximum, critical: Array, corrected: bool
+    ) -> Array:
+        """The mean is infinite, unless the row's fraction may be 1: then nothing is claimed."""
+        points = RowTargets.of(self, self._fraction(), targets.samples, 0, targets.rows)
+        is_short_of_one = maximum.limits_at(points, abs(critical), corrected) < np.inf
+        return np.where(is_short_of_one | (critical > 0), np.inf, -np.inf)

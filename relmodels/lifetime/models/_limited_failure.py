@@ -1,15 +1,18 @@
 """A population in which only a fraction can fail, as with a bad batch."""
 
+from dataclasses import replace
 from typing import Any, Self, Unpack
 
 from relmodels.base._model import Missing, NoMore
+from relmodels.common._errors import DataError
 from relmodels.data._formula import build
-from relmodels.data._kinds import CENSORED
+from relmodels.data._kinds import CENSORED, REGRESSION
 from relmodels.data._rounding import Rounded
+from relmodels.data._rows import Rows
 from relmodels.distributions._limited import Limited
 from relmodels.lifetime._model import LifeDistribution, LifetimeModel, lifetime_class
 from relmodels.lifetime._specification import Specification
-from relmodels.lifetime.likelihoods._limited import LimitedLikelihood
+from relmodels.lifetime.likelihoods._limited import LimitedLikelihood, LimitedRegression
 from relmodels.lifetime.models._location_scale import Weibull
 
 
@@ -17,12 +20,14 @@ class LimitedFailure(LifetimeModel):
     """Only a ``fraction`` of the units can fail, and their lives follow ``model``.
 
     The fraction failed levels off, so the mean and any quantile past the fraction are infinite.
-    ``params`` ends with ``log_fraction``. It takes no covariates.
+    ``params`` ends with ``log_fraction``.
 
     Parameters
     ----------
     {endog}
-    {no_exog}
+    {exog}
+    exog_fraction : array_like, optional
+        Covariates of the fraction's logit, labelled ``logit_fraction_Intercept`` and so on.
     {how_seen}
     {shape}
     model : class or name
@@ -66,7 +71,9 @@ class LimitedFailure(LifetimeModel):
     def __init__(
         self,
         endog: Any,
-        *no_exog: None,
+        exog: Any = None,
+        *,
+        exog_fraction: Any = None,
         status: Any = None,
         upper: Any = None,
         entry: Any = None,
@@ -79,7 +86,23 @@ class LimitedFailure(LifetimeModel):
         missing: Missing = "none",
         **refused: Unpack[NoMore],
     ) -> None:
-        self._read(locals(), model=lifetime_class(model)._saved_name())
+        if "exog_shape" in refused:
+            raise DataError("LimitedFailure takes no covariates on the shape. Use Weibull.")
+        self._read(
+            locals() | {"exog_shape": exog_fraction}, model=lifetime_class(model)._saved_name()
+        )
+
+    def _specify_for(self, rows: Rows) -> Specification:
+        spec = super()._specify_for(rows)
+        if rows.exog is None and rows.shape_exog is None:
+            return spec
+        assert isinstance(spec.family, Limited)
+        family = Limited(spec.family.base, "log" if rows.shape_exog is None else "logit")
+        changes: dict[str, Any] = {
+            "takes": CENSORED | REGRESSION,
+            "second": len(family.parameters) - 1,
+        }
+        return replace(spec, family=family, likelihood_type=LimitedRegression, **changes)
 
     @classmethod
     def from_formula(
@@ -99,6 +122,7 @@ class LimitedFailure(LifetimeModel):
         start_within: Any = None,
         shape: float | None = None,
         model: type[LifetimeModel] | str = Weibull,
+        exog_fraction_formula: str | None = None,
         missing: Missing = "drop",
         **more: Unpack[NoMore],
     ) -> Self:
@@ -111,6 +135,8 @@ class LimitedFailure(LifetimeModel):
         {shape}
         model : class or name
             The family of the lives of those that can fail.
+        exog_fraction_formula : str, optional
+            Covariates of the logit of the fraction, such as ``"~ vendor"``.
         {missing}
         {more}
 
@@ -118,6 +144,8 @@ class LimitedFailure(LifetimeModel):
         -------
         {model}
         """
+        if "exog_shape_formula" in more:
+            raise DataError("LimitedFailure takes no covariates on the shape. Use Weibull.")
         return build(**locals())
 
     @classmethod

@@ -1,0 +1,1 @@
+"""Life from measurements of wear."""

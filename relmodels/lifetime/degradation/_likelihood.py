@@ -1,0 +1,231 @@
+"""The likelihood of straight paths of wear: a linear mixed model, with a row for each unit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from relmodels.common._arrays import Array, quietly
+from relmodels.distributions._first_passage import FirstPassage
+from relmodels.inference._likelihood import Correction
+from relmodels.inference._row_likelihood import RowLikelihood
+from relmodels.inference._targets import Quantity
+from relmodels.lifetime._quantities import curve_quantities
+from relmodels.numerics._basis import Basis
+from relmodels.numerics._calculus import STEP, differentiate
+from relmodels.numerics._newton import MAXITER, Optimum, apply
+
+_AT_BOUNDARY = 1.0  # standard errors of an entry of the Cholesky factor from 0
+
+
+@dataclass
+class Lines:
+    """Each unit's own least-squares line, which with its residuals is all that its readings say.
+
+    ``sums`` are those of 1, t and t**2; ``squares`` is the residuals', on ``df`` degrees of
+    freedom.
+    """
+
+    sums: Array
+    levels: Array
+    slopes: Array
+    squares: Array
+    df: Array
+
+    @classmethod
+    def of(cls, owners: Array, t: Array, y: Array) -> "Lines":
+        sums = np.array([np.bincount(owners, t**power) for power in range(3)])
+        centre, mean = sums[1] / sums[0], np.bincount(owners, y) / sums[0]
+        spread = np.bincount(owners, (t - centre[owners]) ** 2)
+        has_slope = spread > 1e-20 * sums[2]
+        slopes = np.where(has_slope, np.bincount(owners, (t - centre[owners]) * y) / spread, 0)
+        levels = mean - slopes * centre
+        squares = np.bincount(owners, (y - levels[owners] - slopes[owners] * t) ** 2)
+        return cls(sums, levels, slopes, squares, sums[0] - 1 - has_slope)
+
+
+class PathLikelihood(RowLikelihood):
+    """theta is scaled by the spread of the units' own lines.
+
+    Notes
+    -----
+    A unit's n readings are ``y = a + b t + e``, with (a, b) normal about its mean line with the
+    covariance S, and e normal with the variance v. Let G be the sums of the products of 1 and t, d
+    the unit's own line less the mean line, and ``W = v I + S G``. It adds::
+
+        -(n ln(2 pi) + (n - 2) ln v + ln det W + RSS/v + d' G inv(W) d)/2
+    """
+
+    flattest, block = 1e-7, 1024
+
+    @quietly
+    def __init__(
+        self, family: FirstPassage, lines: Lines, bases: Sequence[Basis], weights: Array | None
+    ) -> None:
+        super().__init__(bases)
+        self.family, self.lines, self.row_count, self.weights = (
+            family,
+            lines,
+            len(lines.df),
+            weights,
+        )
+        n, _, square = lines.sums
+        self.age = np.sqrt(square.sum() / n.sum())
+        self._noise = np.sqrt(lines.squares.sum() / lines.df.sum())
+        level = max(lines.levels.std() * family.has_own_level, self._noise / np.sqrt(n.mean()))
+        slope = max(lines.slopes.std(), self._noise / np.sqrt(square.mean()))
+        spread = [level, slope, slope] if family.has_own_level else [slope]
+        self._units = [*[level] * family.has_level, slope, *spread, 1.0]
+
+    def to_links(self, others: Sequence[Array], samples: Any) -> tuple[Any, Any, Sequence[Array]]:
+        return (
+            0.0,
+            self._units[0],
+            [x * unit for x, unit in zip(others, self._units[1:], strict=True)],
+        )
+
+    def from_links(self, others: Sequence[Array], samples: Any) -> Sequence[Array]:
+        return [x / unit for x, unit in zip(others, self._units[1:], strict=True)]
+
+    def steps(self, predictors: Sequence[Array]) -> Sequence[Any]:
+        return [4 * STEP] * len(predictors)
+
+    def _moments(self, predictors: Sequence[Array]) -> tuple[Any, ...]:
+        linked = [x * unit for x, unit in zip(predictors, self._units, strict=True)]
+        return *self.family.moments(linked), np.exp(2 * linked[-1])
+
+    def loglikes(
+        self, rows: slice, predictors: Sequence[Array], truth: Sequence[Array] | None = None
+    ) -> Array:
+        """Each unit's; or with a ``truth``, what it is expected to be under that."""
+        lines, (level, slope, s00, s01, s11, v) = self.lines, self._moments(predictors)
+        g00, g01, g11 = lines.sums[:, rows]
+        w00, w01 = v + s00 * g00 + s01 * g01, s00 * g01 + s01 * g11
+        w10, w11 = s01 * g00 + s11 * g01, v + s01 * g01 + s11 * g11
+        determinant = w00 * w11 - w01 * w10
+        k00, k01, k11 = g00 * w11 - g01 * w10, g01 * w00 - g00 * w01, g11 * w00 - g01 * w01
+        if truth is None:
+            a, b, rest = (
+                lines.levels[rows] - level,
+                lines.slopes[rows] - slope,
+                lines.squares[rows] / v,
+            )
+        else:
+            a, b, t00, t01, t11, noise = self._moments(truth)
+            a, b = a - level, b - slope
+            rest = (k00 * t00 + 2 * k01 * t01 + k11 * t11 + noise * (w00 + w11)) / determinant
+            rest = rest + (g00 - 2) * noise / v
+        rest = rest + (k00 * a * a + 2 * k01 * a * b + k11 * b * b) / determinant
+        return -(g00 * np.log(2 * np.pi) + (g00 - 2) * np.log(v) + np.log(determinant) + rest) / 2
+
+    def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
+        return differentiate(
+            lambda *x: self.loglikes(rows, x), predictors, self.steps(predictors), True
+        )
+
+    def start(self) -> Array:
+        means = [*[self.lines.levels] * self.family.has_level, self.lines.slopes]
+        coefficients = [
+            [own.mean() / unit] if basis.columns is None else basis.columns @ own / len(own) / unit
+            for own, basis, unit in zip(means, self.bases, self._units, strict=False)
+        ]
+        spread = [0.8, 0, 0.8] if self.family.has_own_level else [0.8]
+        return np.concatenate([*coefficients, spread, [np.log(self._noise)]])[None]
+
+    def quantities(self, age: float = 0.0) -> dict[str, Quantity]:
+        family, found = self.family, curve_quantities(self.family, age)
+        del found["mttf"]
+        if age:
+            return found
+        # On these scales the bounds go on smoothly where a share of the units never fails.
+        found["quantile"] = replace(
+            found["quantile"],
+            link=lambda p, *linked: -self.age * family.pace(-np.log1p(-p), *linked),
+            inverse=lambda psi: self.age / np.maximum(-psi, 0),
+        )
+        found["cdf"] = replace(
+            found["cdf"], link=lambda t, *x: family.score(t, *x)[0], inverse=ndtr
+        )
+        found["reliability"] = replace(
+            found["cdf"], inverse=lambda z: ndtr(-z), rising=False, trend=-1
+        )
+        found["hazard"] = Quantity(family.log_hazard, argument="age", infinite_is_certain=False)
+        return found | {name: self._parameter(name) for name in family.names}
+
+    def _parameter(self, name: str) -> Quantity:
+        def natural(at: Array, *linked: Array) -> Array:
+            return self.family.natural(*linked)[name] + 0 * sum(linked)
+
+        if name.startswith("sd_"):
+            return Quantity(lambda *x: np.log(natural(*x)))
+        if name == "correlation":
+            return Quantity(lambda *x: np.arctanh(natural(*x).clip(-1 + 1e-12, 1 - 1e-12)), np.tanh)
+        return Quantity(natural, np.positive)
+
+    @cached_property
+    @quietly
+    def _is_at_boundary(self) -> bool:
+        """Whether the units' covariance may as well be singular, where r* breaks down."""
+        optimum = self.maximise(None, MAXITER)
+        places = [-2, -4] if self.family.has_own_level else [-2]
+        errors = np.sqrt(np.linalg.inv(-optimum.hessian[0]).diagonal())
+        return bool((abs(optimum.theta[0]) < _AT_BOUNDARY * errors)[places].any())
+
+    @property
+    def widening(self) -> float:  # type: ignore[override]
+        """There, what Student's t would add to a 95% bound."""
+        if not self._is_at_boundary:
+            return 0.0
+        df = max(self.row_count - self.bases[self.family.has_level].size, 1)
+        return stdtrit(df, 0.95) - ndtri(0.95)
+
+    def correction(self, optimum: Optimum) -> Correction | None:
+        return None if self._is_at_boundary else ExpectedCorrection(self, optimum)
+
+
+class ExpectedCorrection(Correction):
+    """Skovgaard's form: phi is the slope of the expected log-likelihood by the true parameters.
+
+    References
+    ----------
+    Severini (2000), *Likelihood Methods in Statistics*, Oxford.
+    """
+
+    likelihood: PathLikelihood
+
+    def _phi(self, theta: Array) -> tuple[Array, Array]:
+        likelihood, everyone = self.likelihood, slice(None)
+        truth, point = (likelihood.predictors(x, everyone) for x in (self.mle.theta, theta))
+        steps = likelihood.steps(point)
+
+        def by_truth(*own: Array) -> Array:
+            def expected(*true: Array) -> Array:
+                return likelihood.loglikes(everyone, own, true)
+
+            wide = [x.reshape((1,) * (own[0].ndim - x.ndim) + x.shape) for x in truth]
+            return np.moveaxis(differentiate(expected, wide, steps, False)[1], 0, -2)
+
+        value, slopes, _ = differentiate(by_truth, point, steps, False)
+        samples = np.zeros(len(theta), int)
+        ones = np.ones((len(theta), likelihood.row_count))
+        phi = likelihood.cross_sums(value, ones, value, samples, everyone)[0]
+        owners = np.repeat(range(len(point)), [x.size for x in likelihood.bases])
+        columns = np.vstack(
+            [ones[:1] if x.columns is None else x.columns for x in likelihood.bases]
+        )
+        counts = 1 if likelihood.weights is None else likelihood.weights[0]
+        slopes = slopes[owners][:, :, owners]
+        return phi, np.einsum("jein,in,jn->eij", slopes, columns * counts, columns)
+
+    @cached_property
+    @quietly
+    def _at_mle(self) -> tuple[Array, Array]:
+        phi, slopes = self._phi(self.mle.theta)
+        return phi, np.linalg.pinv(slopes)
+
+    def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
+        (mle, inverse), (phi, slopes) = self._at_mle, self._phi(theta)
+        return apply(inverse, mle - phi), inverse @ slopes

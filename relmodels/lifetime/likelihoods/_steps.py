@@ -1,0 +1,179 @@
+"""The likelihood of lives under a load that changes in steps, by cumulative exposure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relmodels.common._arrays import Array, quietly
+from relmodels.common._errors import NoEstimateError
+from relmodels.data._lifetimes import Lifetimes
+from relmodels.distributions._location_scale import LocationScale
+from relmodels.inference._likelihood import Correction
+from relmodels.inference._targets import Quantity
+from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
+from relmodels.lifetime.likelihoods._location_scale import location_scale_quantities
+from relmodels.numerics._basis import Basis
+from relmodels.numerics._calculus import STEP, differentiate
+from relmodels.numerics._newton import Derivatives, Optimum, apply, maximise
+
+
+@dataclass
+class Steps:
+    """In order of unit and age: each one's length and covariates, and where each unit's begin."""
+
+    lengths: Array
+    exog: Array
+    firsts: Array
+
+    @property
+    def lasts(self) -> Array:
+        return np.r_[self.firsts[1:], len(self.lengths)] - 1
+
+    def log_exposures(self, log_scales: Array) -> tuple[Array, Array]:
+        """Each unit's, from its steps' along a last axis; and each step's share of its unit's."""
+        logs, sizes = np.log(self.lengths) - log_scales, self.lasts + 1 - self.firsts
+        top = np.maximum.reduceat(logs, self.firsts, axis=-1)
+        parts = np.exp(logs - top.repeat(sizes, axis=-1))
+        totals = np.add.reduceat(parts, self.firsts, axis=-1)
+        return top + np.log(totals), parts / totals.repeat(sizes, axis=-1)
+
+
+class StepLikelihood(CensoredLikelihood):
+    """A row is a unit. theta is the coefficients on the steps' basis, and the log of the shape.
+
+    Notes
+    -----
+    A unit's exposure is ``E = sum of length exp(-x'b)`` over its steps, and ``z = ln(E)/sigma``. A
+    unit still running adds ``ln R0(z)``, and a failure ``ln f0(z) - ln(sigma E) - x'b``, with the x
+    of its last step. The slope of ``ln E`` by b is minus the mean of x, weighted by exposure, and
+    its Hessian is their covariance.
+    """
+
+    family: LocationScale
+    takes_stacks = False
+
+    def __init__(
+        self, family: LocationScale, data: Lifetimes, bases: Sequence[Basis], steps: Steps
+    ) -> None:
+        super().__init__(family, data, bases)
+        self.history, self._x = steps, bases[0].transform(steps.exog)
+        self._centre = np.log(data.time.mean()) * (bases[0].constant is not None)
+
+    def to_links(self, others: Sequence[Array], samples: Any) -> tuple[Any, Any, Sequence[Array]]:
+        return self._centre, 1.0, others
+
+    def _make_quantities(self) -> dict[str, Quantity]:
+        return location_scale_quantities(self.family, None)
+
+    def terms_by_unit(self, theta: Array) -> dict[str, Array]:
+        """By problem and unit: the log-likelihood, its scores, and their makings."""
+        steps, width, failed = self.history, self.bases[0].size, 1.0 * self.data.exact
+        log_scales = self._centre + theta[:, :width] @ self._x.T
+        u, shares = steps.log_exposures(log_scales)
+        a = 1 / self.family.sigma(*theta.T[width:, :, None]) + 0 * u
+        value, slope, curvature = self.family.standard.terms(a * u, failed + 0 * u)
+        mean, last = (
+            np.add.reduceat(shares[..., None] * self._x, steps.firsts, axis=1),
+            log_scales[:, steps.lasts],
+        )
+        by_u, by_log_a = slope * a - failed, slope * a * u + failed
+        scores = -by_u[..., None] * mean - failed[..., None] * self._x[steps.lasts]
+        return {
+            "value": value + failed * (np.log(a) - u - last),
+            "scores": np.dstack([scores, -self.family.sign * by_log_a])[..., : self.size],
+            "z_slopes": np.dstack([-a[..., None] * mean, -self.family.sign * a * u])[
+                ..., : self.size
+            ],
+            "log_pace": -last - u,  # of ln E, by age
+            **{
+                "a": a,
+                "u": u,
+                "slope": slope,
+                "curvature": curvature,
+                "by_u": by_u,
+                "mean": mean,
+                "shares": shares,
+            },
+        }
+
+    def evaluate(self, theta: Array, samples: Array) -> Derivatives:
+        own, counts, steps, width = (
+            self.terms_by_unit(theta),
+            self.data.counts[0],
+            self.history,
+            self.bases[0].size,
+        )
+        slopes, mean, by_u = own["z_slopes"], own["mean"], counts * own["by_u"]
+        hessian = np.einsum("en,eni,enj->eij", counts * own["curvature"], slopes, slopes)
+        each = by_u.repeat(steps.lasts + 1 - steps.firsts, axis=1) * own["shares"]
+        hessian[:, :width, :width] += np.einsum("es,si,sj->eij", each, self._x, self._x)
+        hessian[:, :width, :width] -= np.einsum("en,eni,enj->eij", by_u, mean, mean)
+        if self.size > width:  # z is in proportion to 1/sigma
+            cross = -self.family.sign * np.einsum("en,eni->ei", counts * own["slope"], slopes)
+            hessian[:, -1] += cross
+            hessian[:, :-1, -1] += cross[:, :-1]
+        return own["value"] @ counts, counts @ own["scores"], hessian
+
+    def unit_scores(self, theta: Array, samples: Array, rows: slice) -> tuple[Array, Array]:
+        own = self.terms_by_unit(theta)
+        return own["value"][:, rows], own["scores"][:, rows].swapaxes(1, 2)
+
+    def start(self) -> Array:
+        """With no effect of the load, and several spreads."""
+        log_shapes = np.array([[0.0], [1], [-1]])[:, : self.size - self.bases[0].size]
+        return np.unique(np.hstack([np.zeros((3, self.bases[0].size)), log_shapes]), axis=0)
+
+    def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
+        starts = self.start() if start is None else np.vstack([self.start(), start])
+        optimum = maximise(self.evaluate, starts, maxiter=maxiter, tolerance=1e-15)
+        if not (proper := optimum.is_strict(1e-6)).any():
+            raise NoEstimateError(
+                f"The steps in {response!r} give no finite estimate. It takes failures under at "
+                "least two loads, and more than there are parameters: add units, or fix the "
+                "shape with shape=."
+            )
+        return optimum[np.array([np.argmax(np.where(proper, optimum.value, -np.inf))])]
+
+    def unseen_failures(self, optimum: Optimum) -> Array:
+        return np.array([self.data.counts[0] @ ~self.data.exact[0]])
+
+    def correction(self, optimum: Optimum) -> Correction:
+        return StepCorrection(self, optimum)
+
+
+class StepCorrection(Correction):
+    """Fraser and Reid's form, as ``TangentCorrection`` has it, by each unit's age at its end."""
+
+    likelihood: StepLikelihood
+
+    def _phi(self, theta: Array) -> tuple[Array, Array]:
+        def phi(*coordinates: Array) -> Array:
+            own = self.likelihood.terms_by_unit(
+                np.stack(coordinates, axis=-1).reshape(-1, theta.shape[1])
+            )
+            sums = (own["by_u"] * np.exp(own["log_pace"])) @ self._moves
+            return sums.reshape(*coordinates[0].shape[:-1], -1)
+
+        value, slopes, _ = differentiate(
+            phi, list(theta.T[:, :, None]), [STEP] * theta.shape[1], False
+        )
+        return value, slopes.transpose(1, 2, 0)
+
+    @cached_property
+    def _moves(self) -> Array:
+        own = self.likelihood.terms_by_unit(self.mle.theta)
+        weights = self.likelihood.data.counts / (own["a"] * np.exp(own["log_pace"]))
+        return (weights[..., None] * own["z_slopes"])[0]
+
+    @cached_property
+    @quietly
+    def _at_mle(self) -> tuple[Array, Array]:
+        phi, slopes = self._phi(self.mle.theta)
+        return phi, np.linalg.pinv(slopes)
+
+    def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
+        (mle, inverse), (phi, slopes) = self._at_mle, self._phi(theta)
+        return apply(inverse, mle - phi), inverse @ slopes

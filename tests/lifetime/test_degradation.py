@@ -1,0 +1,86 @@
+"""Life from wear, against statsmodels' MixedLM and the exact bounds of a normal sample."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from listings import readings
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import relmodels as rm
+
+LOG = readings().frame.eval("t = t / 50").iloc[:-3]
+
+
+def fitted(formula="y ~ t", log=LOG, threshold=10):
+    return rm.Degradation.from_formula(
+        formula, log, unit="unit", time="t", threshold=threshold
+    ).fit()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("formula", ["y ~ t", "y ~ 0 + t", "y ~ t * g + x", "y ~ 0 + t + t:x"])
+def test_the_estimates_are_mixedlms(formula):
+    own = "~ 0 + t" if "0 +" in formula else "~ t"
+    mixed = smf.mixedlm(formula, LOG, groups="unit", re_formula=own).fit(
+        reml=False, method="bfgs", gtol=1e-9
+    )
+    fit = fitted(formula)
+    assert_allclose(fit.llf, mixed.llf, rtol=1e-8)
+    assert_allclose(fit.params[mixed.fe_params.index], mixed.fe_params, atol=1e-5)
+    assert_allclose(fit.predict(LOG[:9]), mixed.predict(LOG[:9]), atol=1e-5)
+    natural = fit.dist_params(LOG[:1]).iloc[0]
+    assert_allclose(
+        [natural.sd_slope**2, natural.sd_error**2],
+        [mixed.cov_re.iloc[-1, -1], mixed.scale],
+        rtol=1e-4,
+    )
+
+
+def test_life_is_when_simulated_paths_reach_the_threshold():
+    fit, rng = fitted(), np.random.default_rng(0)
+    a, b, sd_a, sd_b, correlation, _ = fit.dist_params()
+    cross = correlation * sd_a * sd_b
+    level, slope = rng.multivariate_normal([a, b], [[sd_a**2, cross], [cross, sd_b**2]], 400_000).T
+    assert_allclose(
+        fit.quantile([0.1, 0.9]), np.quantile((10 - level) / slope, [0.1, 0.9]), rtol=2e-3
+    )
+
+
+def test_with_sure_slopes_the_bound_is_the_normal_tolerance_limit():
+    slopes, t = np.array([4.1, 4.8, 5.0, 5.3, 5.9, 6.6]), np.arange(1.0, 6)
+    y = np.outer(slopes, t) + 1e-3 * np.random.default_rng(0).normal(size=(6, 5))
+    log = pd.DataFrame({"unit": np.repeat(range(6), 5), "t": np.tile(t, 6), "y": y.ravel()})
+    factor = stats.nct.ppf(0.95, 5, stats.norm.ppf(0.9) * 6**0.5) / 6**0.5
+    found = fitted("y ~ 0 + t", log).bounds("quantile", 0.1, side="lower").lower
+    assert_allclose(found, 10 / (slopes.mean() + factor * slopes.std(ddof=1)), rtol=0.015)
+
+
+def test_paths_that_fall_mirror_those_that_rise():
+    falling = fitted(log=LOG.assign(y=50 - LOG.y), threshold=40)
+    assert_allclose(
+        *(x.bounds("quantile", 0.1).iloc[:, :4] for x in (falling, fitted())), rtol=1e-5
+    )
+
+
+def test_curved_paths_and_a_threshold_on_the_wrong_side_are_warned_of():
+    with pytest.warns(UserWarning, match="not straight"):
+        assert "not straight" in str(fitted(log=LOG.assign(y=LOG.y + LOG.t**2)).summary())
+    with pytest.warns(UserWarning, match="leads away from the threshold"):
+        assert fitted(threshold=-10).quantile(0.5) == np.inf
+
+
+@pytest.mark.parametrize(
+    ("formula", "log", "problem"),
+    [
+        ("y ~ np.sqrt(t)", LOG, "would not be straight"),
+        ("y ~ x", LOG, "and a slope"),
+        ("y ~ t", LOG[LOG.unit < 2], "takes 3 units"),
+        ("y ~ t", LOG[LOG.t < 0.3], "three readings"),
+        ("y ~ t", LOG.assign(t=LOG.t - 1), "is not an age"),
+    ],
+)
+def test_readings_that_cannot_serve_are_refused(formula, log, problem):
+    with pytest.raises(ValueError, match=problem):
+        fitted(formula, log)
