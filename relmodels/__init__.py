@@ -1,88 +1,29 @@
 """Reliability analysis for statsmodels: lifetimes, failure counts and repairable systems."""
 
-from relmodels import datasets, results
-from relmodels.base._function_bounds import bounds
-from relmodels.common._errors import DataError, DataWarning, NoEstimateError
-from relmodels.common._saving import _restore, load  # noqa: F401 - saved files name _restore
-from relmodels.counts._models import NegativeBinomial, Poisson
-from relmodels.lifetime.causes._model import CompetingRisks
-from relmodels.lifetime.degradation._model import Degradation
-from relmodels.lifetime.models._biweibull import BiWeibull
-from relmodels.lifetime.models._custom import CustomLifetime, Gamma
-from relmodels.lifetime.models._generalized_gamma import GeneralizedGamma
-from relmodels.lifetime.models._limited_failure import LimitedFailure
-from relmodels.lifetime.models._location_scale import (
-    Exponential,
-    LogLogistic,
-    LogNormal,
-    Normal,
-    Weibull,
-)
-from relmodels.lifetime.models._mixture import Mixture
-from relmodels.lifetime.models._step_stress import StepStress
-from relmodels.lifetime.models._weibull3 import Weibull3
-from relmodels.nonparametric._empirical import Empirical
-from relmodels.nonparametric._kaplan_meier import KaplanMeier
-from relmodels.nonparametric._turnbull import Turnbull
-from relmodels.planning._demonstration import demonstration_plan
-from relmodels.planning._mtbf import mtbf_plan
-from relmodels.records._events import ages_from_events
-from relmodels.records._lives import ages_from_dates
-from relmodels.records._tables import read_table
-from relmodels.records._warranty import ages_from_warranty
-from relmodels.repairable._availability import availability
-from relmodels.repairable._mcf import MeanCumulativeFunction
-from relmodels.repairable._processes import HomogeneousProcess, LogLinearProcess, PowerLawProcess
-from relmodels.repairable._trend import trend_test
-from relmodels.reporting._analysis import report
-from relmodels.studies._groups import fit_groups
-from relmodels.studies._ranking import compare_models
-from relmodels.studies._simulation import compare_estimators
+import ast as _ast
+from importlib import import_module as _import
+from pkgutil import get_data as _get_data
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-__all__ = [
-    "BiWeibull",
-    "CompetingRisks",
-    "CustomLifetime",
-    "DataError",
-    "DataWarning",
-    "Degradation",
-    "Empirical",
-    "Exponential",
-    "Gamma",
-    "GeneralizedGamma",
-    "HomogeneousProcess",
-    "KaplanMeier",
-    "LimitedFailure",
-    "LogLinearProcess",
-    "LogLogistic",
-    "LogNormal",
-    "MeanCumulativeFunction",
-    "Mixture",
-    "NegativeBinomial",
-    "NoEstimateError",
-    "Normal",
-    "Poisson",
-    "PowerLawProcess",
-    "StepStress",
-    "Turnbull",
-    "Weibull",
-    "Weibull3",
-    "ages_from_dates",
-    "ages_from_events",
-    "ages_from_warranty",
-    "availability",
-    "bounds",
-    "compare_estimators",
-    "compare_models",
-    "datasets",
-    "demonstration_plan",
-    "fit_groups",
-    "load",
-    "mtbf_plan",
-    "read_table",
-    "report",
-    "results",
-    "trend_test",
-]
+# Each name's module is loaded on first use, as in SciPy. The stub file is the one list of them.
+_MODULES = {
+    alias.name: node.module
+    for node in _ast.parse(_get_data(__name__, "__init__.pyi")).body
+    if isinstance(node, _ast.ImportFrom)
+    for alias in node.names
+}
+__all__ = sorted(name for name in _MODULES if not name.startswith("_"))
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _MODULES[name] == __name__:
+        return _import(f"{__name__}.{name}")
+    globals()[name] = getattr(_import(_MODULES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

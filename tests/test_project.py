@@ -2,8 +2,13 @@
 
 import ast
 import graphlib
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
+
+import pytest
+from reference import DATA
 
 import relmodels as rm
 
@@ -76,3 +81,19 @@ def test_reports_and_studies_read_no_records():
     }
     assert "lifetime" in readers
     assert not readers & {"reporting", "studies"}
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import relmodels.__main__; assert 'numpy' not in sys.modules",
+        "rm.Weibull([1, 2]).fit(); assert 'relmodels.reporting' not in sys.modules",
+        "assert type(rm.LimitedFailure([1, 2], model='lognormal')).__name__ in dir(rm)",
+        "assert rm.compare_models([1, 2, 4, 5], models=['Gamma']).best.nobs == 4",
+        f"assert len(pickle.load(open({str(DATA / 'format_4.pickle')!r}, 'rb'))[0]) > 9",
+    ],
+)
+def test_modules_load_on_first_use(code):
+    subprocess.run(
+        [sys.executable, "-c", f"import pickle, sys, relmodels as rm; {code}"], check=True
+    )

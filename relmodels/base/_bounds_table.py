@@ -23,7 +23,7 @@ def tabulate_bounds(
 ) -> pd.DataFrame:
     """A row for each row of ``exog`` and value of ``at``. ``options`` go to the quantities."""
     labels, quantities = fit.problem.labels, fit.quantities(fit.maximum.likelihood, **options)
-    check_choice("which", which, [*quantities, *labels])
+    check_choice("which", which, [*dict.fromkeys([*quantities, *labels])])
     if which not in quantities:
         if at is not None or exog is not None or isinstance(age, str) or np.any(age):
             raise ValueError(f"{which!r} is a coefficient, so it takes no at, exog or age.")

@@ -204,6 +204,13 @@ class Saved:
         return _restore, (VERSION, self._saved_as if is_ours else type(self), encode(self._state()))
 
 
+def import_every_class() -> None:
+    """Modules load on first use, and a class is known by its name only once its module has."""
+    package = importlib.import_module("relmodels")
+    for name in package.__all__:
+        getattr(package, name)
+
+
 def _restore(version: int, kind: str | type[Saved], state: Any) -> Any:
     if version > VERSION:
         raise ValueError(
@@ -214,6 +221,8 @@ def _restore(version: int, kind: str | type[Saved], state: Any) -> Any:
         if kind == "FitSettings":  # now a plain dict
             return decode(state)
         kind = _FORMAT_1_NAMES.get(kind, kind)
+    if isinstance(kind, str) and kind not in _CLASSES:
+        import_every_class()
     cls = _CLASSES[kind] if isinstance(kind, str) else kind
     return cls._from_state(decode(state))
 

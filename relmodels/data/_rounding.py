@@ -1,17 +1,16 @@
 """Failure times that were recorded on a grid, such as whole months."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from relmodels.common._arguments import check_choice, check_positive
 from relmodels.common._arrays import Array
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import DataError
 from relmodels.data._lifetimes import Lifetimes, read_lifetimes
 from relmodels.data._rows import Rows
 
-Rounded: TypeAlias = Literal["up", "nearest", "down"]
 _BEFORE = {"up": 1.0, "nearest": 0.5, "down": 0.0}  # the share of a step before the recorded time
 _OFF_GRID = 1e-9  # of the latest time: what arithmetic on recorded times can leave
 _MONTH, _UNEVEN = 365.25 / 12, 2.9  # days: a run of whole months is this near to its mean length

@@ -34,7 +34,7 @@ from relmodels.data._screening import (
     warn_of_reversed_status,
 )
 
-_LABELS = {"system": as_labels, "unit": as_labels, "groups": as_groups, "cause": as_causes}
+_LABELS = {"system": as_labels, "unit": as_causes, "groups": as_groups, "cause": as_causes}
 _BLANK_IS_A_VALUE = ("upper", "cause", "cost")
 _FILL_OR_DROP = 'Fill them in, or pass missing="drop" to leave those rows out.'
 _FILL_STATUS = f"Fill them in: a blank often stands for a unit still running. {HOW_TO_CODE_STATUS}"

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from relmodels.common._arrays import Array, quietly
+from relmodels.common._choices import Rounded
 from relmodels.data._columns import Source
 from relmodels.data._lifetimes import Lifetimes
-from relmodels.data._rounding import Rounded, Rounding, read_rounded
+from relmodels.data._rounding import Rounding, read_rounded
 from relmodels.data._rows import Rows, read_columns
 from relmodels.data._screening import warn_of_reversed_status
 

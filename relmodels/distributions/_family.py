@@ -155,6 +155,11 @@ class Family(ABC):
         """E[min(T, until) ** power]; for power 1, the area under the reliability from 0."""
         return in_batches(partial(self._integral, power), AT_ONCE, until, *linked)
 
+    def mean_service(self, *linked: float) -> Array:
+        """Of one unit that runs to failure. A life below 0 gives no service, not less."""
+        starts_whole = not self.log_survival(np.zeros(1), *map(np.asarray, linked))[0] < 0
+        return self.mean(*linked) if starts_whole else self.integral(1, np.inf, *linked)
+
     def _knots(self, *linked: Array) -> Array:
         """The ages at which an integral over life is cut into panels, along a last axis."""
         return self.age_at(_KNOTS, *linked)

@@ -98,3 +98,7 @@ class FirstPassage(Family):
         return np.asarray(np.inf + 0 * sum(linked))
 
     variance = mean
+
+    def mean_service(self, *linked: float) -> Array:
+        """Up to ten median lives, or the few paths that never arrive would outweigh the rest."""
+        return self.integral(1, 10 * self.quantile(0.5, *linked), *linked)

@@ -12,13 +12,13 @@ from relmodels.base._model import Missing, Model, NoMore
 from relmodels.base._records import CovKeywords, CovType, Fit, Optimiser
 from relmodels.base._values import Layout, Values
 from relmodels.common._arguments import check_choice, generator
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import warn
-from relmodels.common._saving import Saved
+from relmodels.common._saving import Saved, import_every_class
 from relmodels.common._text import listed, show
 from relmodels.data._formula import build
 from relmodels.data._kinds import Kind
 from relmodels.data._lifetimes import screen_lifetimes
-from relmodels.data._rounding import Rounded
 from relmodels.data._rows import Rows, read_rows
 from relmodels.distributions._family import Family
 from relmodels.lifetime._curves import LifeCurves
@@ -88,9 +88,12 @@ class LifeDistribution(LifeCurves, Saved):
 
 def lifetime_class(model: Any) -> type["LifetimeModel"]:
     """A model class, given as itself or by name."""
+    if isinstance(model, str) and model.lower() not in _BY_NAME:
+        import_every_class()
     model = _BY_NAME.get(model.lower(), model) if isinstance(model, str) else model
     if not (isinstance(model, type) and issubclass(model, LifetimeModel)):
-        choices = listed([each.__name__ for each in _BY_NAME.values()], most=20)
+        import_every_class()
+        choices = listed(sorted(each.__name__ for each in _BY_NAME.values()), most=20)
         raise ValueError(f"{model!r} is not a lifetime model. Use a class, or one of {choices}.")
     return model
 

@@ -12,10 +12,11 @@ from relmodels.base._records import Fit, FitSettings, Problem, as_design_matrix
 from relmodels.base._summary import simulated_pvalue
 from relmodels.common._arguments import generator
 from relmodels.common._arrays import Array, quietly
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import DataError
 from relmodels.data._kinds import CENSORED, REGRESSION, Kind
 from relmodels.data._lifetimes import Lifetimes
-from relmodels.data._rounding import Rounded, read_rounded
+from relmodels.data._rounding import read_rounded
 from relmodels.data._rows import Rows
 from relmodels.distributions._family import Family
 from relmodels.distributions._limited import Limited

@@ -1,19 +1,19 @@
 """Dates that are known only to a month or a year."""
 
 import re
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from relmodels.common._arrays import Array
+from relmodels.common._choices import Precision
 from relmodels.common._errors import warn
 from relmodels.data._frames import without_arrow
 from relmodels.data._status_words import plain
 from relmodels.records._date_column import DAY, full_year
 from relmodels.records._date_text import NAME, month_number
 
-Precision: TypeAlias = Literal["month", "year"]
 _MONTHS_IN = {None: 0, "month": 1, "year": 12}
 _YEAR, _MONTH = r"(?P<year>(?:18|19|20|21)\d\d)", r"(?P<month>0?[1-9]|1[0-2])"
 _FORM = [

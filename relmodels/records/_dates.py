@@ -3,19 +3,17 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array
+from relmodels.common._choices import Unit
 from relmodels.common._errors import DataError, bad_rows, warn
 from relmodels.common._text import listed
 from relmodels.records._date_column import DAY, SECOND, DateColumn, microseconds
 from relmodels.records._date_doubts import CENTURY, warn_of_doubtful_dates
-
-Unit: TypeAlias = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
 
 _UNITS = {
     "seconds": SECOND,

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from relmodels.common._arrays import Array
+from relmodels.common._choices import Unit
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
 from relmodels.records._bad_rows import call_without_bad_rows
-from relmodels.records._dates import Unit, unit_length
+from relmodels.records._dates import unit_length
 from relmodels.records._log import HALF_DAY, Log
 from relmodels.records._orders import Orders, join_register
 from relmodels.records._parts import lives_of_parts

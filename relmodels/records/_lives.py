@@ -8,16 +8,12 @@ import pandas as pd
 
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array
+from relmodels.common._choices import Precision, Unit
 from relmodels.common._errors import DataError
 from relmodels.common._text import listed
 from relmodels.records._bad_rows import call_without_bad_rows
-from relmodels.records._coarse_dates import (
-    Precision,
-    periods_of,
-    warn_of_first_days,
-    with_full_dates,
-)
-from relmodels.records._dates import Dates, Unit, unit_length
+from relmodels.records._coarse_dates import periods_of, warn_of_first_days, with_full_dates
+from relmodels.records._dates import Dates, unit_length
 from relmodels.records._log import HALF_DAY, Log, read_status
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relmodels.common._arguments import check_fraction, query_points
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import DataError, doubts_noted, warn
 from relmodels.common._text import label_text
 from relmodels.data._frames import as_frame
-from relmodels.data._rounding import Rounded
 from relmodels.data._rows import Rows
 from relmodels.records._bad_rows import call_without_bad_rows
 from relmodels.records._warranty import read_chart

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from relmodels.common._choices import Unit
 from relmodels.common._errors import DataError, bad_rows, doubts_noted
 from relmodels.common._text import counted, listed
 from relmodels.data._screening import warn_of_survivors_as_causes
@@ -17,7 +18,6 @@ from relmodels.data._status_words import plain, says_running, word_of
 from relmodels.records._bad_rows import without_labels
 from relmodels.records._coarse_dates import with_full_dates
 from relmodels.records._date_column import DateColumn
-from relmodels.records._dates import Unit
 from relmodels.records._events import ages_from_events
 from relmodels.records._lives import ages_from_dates
 from relmodels.records._log import IN_REGISTER, Log, read_status
@@ -116,10 +116,21 @@ def _only(cells: Cells, kept: Any) -> Cells:
     return replace(cells, columns={name: column[kept] for name, column in cells.columns.items()})
 
 
+def _read_register(options: argparse.Namespace, log_columns: list[str]) -> Cells:
+    """A column that the log has too is spelt as it is there."""
+    try:
+        cells = read_cells(options.register, None, options.encoding, None, None)
+    except DataError as error:
+        raise DataError(f"In the register: {error}") from None
+    spelt = {plain(x): x for x in log_columns if x not in cells.columns}
+    columns = {spelt.pop(plain(x), x): column for x, column in cells.columns.items()}
+    return replace(cells, columns=columns)
+
+
 def read_files(options: argparse.Namespace) -> tuple[Cells, Cells | None, list[str]]:
     """The log and any register, each with the rows that --where keeps; and notes on them."""
     log = read_cells(options.file, options.sheet, options.encoding, options.sep, options.header)
-    register = options.register and read_cells(options.register, None, options.encoding, None, None)
+    register = options.register and _read_register(options, list(log.columns))
     kept, notes = _where(log, register, options.where or []), []
     if register and not kept[1].all():  # the orders of a system go with it
         key = _match(options.register_id or options.system, list(register.columns))
@@ -190,9 +201,10 @@ class LogFile:
             commands = _commands_for_dates(table, self.options.file, self._names["time"])
             raise DataError(f"{time.name!r} holds dates, and --time takes ages. {commands}")
         for name in filter(table.__contains__, numeric):
-            require_numbers(
-                table[name].rename(index=IN_REGISTER.format) if is_register else table[name]
-            )
+            column = table[name].rename(index=IN_REGISTER.format) if is_register else table[name]
+            require_numbers(column)
+            if name == self._names.get("cost") and (bad := list(column.index[np.isinf(column)])):
+                raise bad_rows(f"{name!r} is infinite in rows {listed(bad)}. Correct it.", bad)
         return table
 
     def columns_note(self) -> str:
@@ -360,10 +372,13 @@ class LogFile:
         if "part" in names:
             self.notes.append("Each order ends the life of one part, and begins that of the next.")
             return arguments | {"status": "failed", "by": ages["part"].rename(names["part"])}
-        if "by" in kept:
-            self._require_groups(
-                ages["system"][kept["by"].groupby(ages["system"]).transform("count") == 0], key
-            )
+        for role, column in [*kept.items(), *enumerate(factors)]:
+            if role not in ("cause", "cost"):
+                known = (
+                    column.between(0, np.inf, "neither") if role == "exposure" else column.notna()
+                )
+                lacks = ~known.groupby(ages["system"]).transform("any")
+                self._refuse_systems(ages["system"][lacks], key, column.name, role)
         self.notes.append(_EACH_ORDER)
         if {"cause", "cost"} <= names.keys() and self._repeats() != "keep":
             self.notes.append(
@@ -384,15 +399,17 @@ class LogFile:
             "date": ages[names["date"]],
         }
 
-    def _require_groups(self, lacking: pd.Series, key: str | None) -> None:
+    def _refuse_systems(self, lacking: pd.Series, key: str | None, name: Any, role: Any) -> None:
         if lacking.empty:
             return
         keys, listing = system_keys(lacking), self._register
         rows = list(self.data.index[system_keys(self._column("system")).isin(keys)])
         if listing is not None:
             rows += map(IN_REGISTER.format, listing.index[system_keys(listing[key]).isin(keys)])
-        systems, by = listed(lacking.unique()), self._names["by"]
-        raise bad_rows(f"Systems {systems} have no {by!r}. Give each its group.", rows)
+        what = {"by": "its group", "exposure": "a size above 0"}.get(role, "its value")
+        raise bad_rows(
+            f"Systems {listed(lacking.unique())} have no {name!r}. Give each {what}.", rows
+        )
 
     def _from_counts(self) -> dict[str, Any]:
         columns = {flag: self._column(flag) for flag in ("exposure", "by")}

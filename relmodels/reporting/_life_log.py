@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from relmodels.common._arrays import Array
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import warn
 from relmodels.common._text import counted, label_text, show
-from relmodels.data._rounding import Rounded, read_rounded
+from relmodels.data._rounding import read_rounded
 from relmodels.data._rows import Rows
 from relmodels.reporting._causes import add_causes, gaps_as_blanks, tidy_causes
 from relmodels.reporting._factors import add_life_factors

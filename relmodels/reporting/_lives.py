@@ -11,11 +11,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relmodels.common._arrays import quietly
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._saving import Saved
 from relmodels.common._text import percent
 from relmodels.data._lifetimes import Lifetimes
-from relmodels.data._rounding import Rounded, read_rounded
+from relmodels.data._rounding import read_rounded
 from relmodels.data._rows import Rows
 from relmodels.graphics._sketch import Sketch
 from relmodels.inference._limits import Level

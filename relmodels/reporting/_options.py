@@ -5,9 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NoReturn, get_args
 
-from relmodels.data._rounding import Rounded
-from relmodels.records._coarse_dates import Precision
-from relmodels.records._dates import Unit
+from relmodels.common._choices import Precision, Rounded, Unit
 
 _LAYOUTS = """\
 layouts:

@@ -12,13 +12,14 @@ from relmodels.base._bounds_table import tabulate_bounds
 from relmodels.base._docstrings import expand
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._arrays import Array, quietly
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import listed
 from relmodels.data._columns import Source, get_column
 from relmodels.data._frames import as_frame, without_arrow
 from relmodels.data._labels import as_labels, screen_labels
 from relmodels.data._lifetimes import Lifetimes
-from relmodels.data._rounding import Rounded, Rounding
+from relmodels.data._rounding import Rounding
 from relmodels.data._rows import read_rows
 from relmodels.data._sifting import read_with_gaps, sift_lifetimes
 from relmodels.inference._bounds import Maximum

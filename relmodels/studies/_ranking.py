@@ -14,10 +14,10 @@ from relmodels.base._model import Missing
 from relmodels.base._summary import ShowsSummary, Summary
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import NoEstimateError, NoRanking, doubts_noted
 from relmodels.common._saving import Saved
 from relmodels.common._text import counted, first_sentence, show
-from relmodels.data._rounding import Rounded
 from relmodels.data._rows import read_rows
 from relmodels.distributions._location_scale import LocationScale
 from relmodels.graphics._chart import Chart

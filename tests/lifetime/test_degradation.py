@@ -1,12 +1,14 @@
 """Life from wear, against statsmodels' MixedLM and the exact bounds of a normal sample."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from listings import readings
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import integrate, stats
 
 import relmodels as rm
 
@@ -84,3 +86,18 @@ def test_curved_paths_and_a_threshold_on_the_wrong_side_are_warned_of():
 def test_readings_that_cannot_serve_are_refused(formula, log, problem):
     with pytest.raises(ValueError, match=problem):
         fitted(formula, log)
+
+
+def test_the_replacement_age_is_that_of_a_grid_though_the_mean_life_is_infinite():
+    fit = fitted()
+    ages = np.linspace(0, fit.quantile(0.9), 20_001)
+    alive = fit.reliability(ages)
+    rates = (10 - 9 * alive)[1:] / integrate.cumulative_trapezoid(alive, ages)
+    best = fit.optimal_replacement(planned_cost=1, failure_cost=10)
+    assert_allclose([best.age, best.cost_rate], [ages[1:][rates.argmin()], rates.min()], rtol=1e-3)
+
+
+def test_a_blank_label_is_no_unit():
+    blanks = LOG.assign(unit=LOG.unit.astype(str).mask(LOG.index % 11 == 0, " "))
+    with warnings.catch_warnings(action="ignore", category=rm.DataWarning):
+        assert_allclose(fitted(log=blanks).params, fitted(log=LOG[LOG.index % 11 > 0]).params)

@@ -187,3 +187,16 @@ def test_a_system_needs_one_group(command):
     flags = "breaks.csv --system pipe --date broke --start 2020-01-01 --until 2021-01-01"
     assert "more than one 'why'" in command(f"{flags} --by why")[1]
     assert "leaves out 3 of its 4 systems" in command(f"{flags} --where why=frost")[1]
+
+
+@pytest.mark.parametrize("size", [np.nan, 0, np.inf])
+def test_a_system_needs_a_size(command, size):
+    pipes = PIPES.assign(metres=PIPES.metres.mask(PIPES.id == 3, size))
+    assert "Systems '3' have no 'metres'" in command(MAINS, breaks=BREAKS, pipes=pipes)[1]
+
+
+def test_the_two_files_may_spell_a_column_differently(command):
+    flags, pipes = MAINS.replace("--register-id id", ""), PIPES.rename(columns={"id": "pipe"})
+    table = command(flags, breaks=BREAKS.rename(columns=str.upper), pipes=pipes)[0]
+    assert table.failures.sum() == 6
+    assert "infinite" in command(f"{flags} --cost cost", breaks=BREAKS.assign(cost=np.inf))[1]

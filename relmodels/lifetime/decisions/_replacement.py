@@ -85,12 +85,10 @@ def _best_policy(
         hazard = np.exp(curve.log_hazard(np.exp(log_age), *linked))
         return (failure - planned) * hazard * length - cost
 
-    mean = curve.mean(*linked)
-    if curve.log_survival(np.zeros(1), *linked)[0] < 0:  # a life below 0 gives no service, not less
-        mean = curve.integral(1, np.inf, *linked)
-    best_age, to_failure = np.inf, failure / float(mean)
+    best_age, to_failure = np.inf, failure / float(curve.mean_service(*linked))
     best_rate = to_failure
-    grid = np.log(np.clip(curve.age_at(_HAZARDS, *linked), 1e-300, 1e300))
+    ages = curve.age_at(_HAZARDS, *linked)
+    grid = np.log(np.clip(ages[np.isfinite(ages)], 1e-300, 1e300))
     signs = slope(grid)
     turns = np.flatnonzero((signs[:-1] < 0) & (signs[1:] >= 0))
     candidates = [np.exp(brentq(slope, grid[i], grid[i + 1], xtol=1e-13)) for i in turns]

@@ -37,6 +37,12 @@ _MOST_CURVES, _MOST_PATHS = 4, 60
 
 
 @quietly
+def _reach(fit: DegradationFit) -> float:
+    """The shortest median life, over the last reading's age."""
+    lives = fit.problem.family.quantile(0.5, *fit.problem.fitted_design.linked(fit.params))
+    return np.min(lives) / fit.problem.time.max()
+
+
 def _cautions(fit: DegradationFit) -> list[str]:
     problem, said = fit.problem, []
     if problem.curvature_pvalue < _CURVED:
@@ -45,7 +51,7 @@ def _cautions(fit: DegradationFit) -> list[str]:
             "may be far off. Try the log of the readings, or a power of time as a column of its "
             f"own{'' if problem.family.has_level else ', or an intercept'}."
         )
-    if np.isinf(problem.family.quantile(0.5, *problem.fitted_design.linked(fit.params))).all():
+    if np.isinf(_reach(fit)):
         said.append(
             f"The mean path leads away from the threshold of {show(problem.threshold)}. Check it."
         )
@@ -89,6 +95,12 @@ class DegradationResults(Results, LifeCurves):
             f"Life is the age at which a unit's true path {way} to the threshold.",
             *_cautions(fit),
         ]
+        if 2 < (reach := _reach(fit)) < np.inf:
+            notes.append(
+                f"The median life is {reach:.1f} times the last reading's age, so it rests on the "
+                f"paths staying straight until {problem.rows.response} is "
+                f"{show(problem.threshold)}."
+            )
         spreads = [x for x in problem.family.names if x.startswith("sd_")]
         lives = {} if problem.has_covariates else {"Median life": 0.5, "B10 life": 0.1}
         sections = [
@@ -134,6 +146,10 @@ class DegradationResults(Results, LifeCurves):
         -------
         {bounds}
         """
+        if which == "mttf":
+            raise ValueError(
+                'Some slopes lie near 0, so the mean life is infinite. Use "quantile".'
+            )
         return tabulate_bounds(self._fit, which, at, exog, Level(alpha, side), method, age)
 
     def _time_in(self, exog: Any) -> Any:

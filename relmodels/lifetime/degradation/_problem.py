@@ -93,7 +93,8 @@ class DegradationProblem(Problem):
                 )
         if not slopes:
             raise DataError(
-                f'The paths need readings at two ages, and a slope, as in "wear ~ {time}".'
+                f"The paths need readings at two ages, and a slope in {time!r} among the terms."
+                + f" Rows with an empty cell were dropped: {rows.dropped:,}." * bool(rows.dropped)
             )
         return levels, slopes
 

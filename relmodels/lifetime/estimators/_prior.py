@@ -7,12 +7,14 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from relmodels.common._arrays import Array, quietly
+from relmodels.common._errors import warn
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.lifetime.likelihoods._chi_square import log_totals
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)
 _SCORES = np.linspace(-6, 6, 241)  # normal scores of the prior's quantiles that are kept
 _SHAPES = 0.01, 500.0  # no life has one outside these
+_STEEPEST = 50  # few materials have a shape above it
 _NEGLIGIBLE = 25.0  # below the peak of the log posterior
 
 
@@ -34,6 +36,8 @@ def tabulated(prior: Any, data: Lifetimes) -> dict[str, Array]:
     low, high = np.log(np.clip(prior.ppf([below, 1]), *_SHAPES))
     if not (low < high and below < 0.5):
         raise ValueError("prior must have valid parameters, and lie mostly on shapes above 0.")
+    if prior.cdf(_STEEPEST) < 0.5:
+        warn(f"prior is for the shape, not the life, and this one lies mostly above {_STEEPEST}.")
     quantiles = prior.ppf(below + (1 - below) * ndtr(_SCORES))
     for _ in range(3):  # each pass closes in on the posterior
         logs = np.union1d(np.linspace(low, high, 300), np.log(quantiles).clip(low, high))

@@ -3,9 +3,9 @@
 from typing import Any, Self, Unpack
 
 from relmodels.base._model import Missing, NoMore
+from relmodels.common._choices import Rounded
 from relmodels.data._formula import build
 from relmodels.data._kinds import CENSORED
-from relmodels.data._rounding import Rounded
 from relmodels.distributions._two_modes import TwoModes
 from relmodels.lifetime._model import LifeDistribution, LifetimeModel
 from relmodels.lifetime._specification import Specification

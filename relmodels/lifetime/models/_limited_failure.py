@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any, Self, Unpack
 
 from relmodels.base._model import Missing, NoMore
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import DataError
 from relmodels.data._formula import build
 from relmodels.data._kinds import CENSORED, REGRESSION
-from relmodels.data._rounding import Rounded
 from relmodels.data._rows import Rows
 from relmodels.distributions._limited import Limited
 from relmodels.lifetime._model import LifeDistribution, LifetimeModel, lifetime_class

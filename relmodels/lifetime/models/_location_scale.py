@@ -3,10 +3,10 @@
 from typing import Any, Self, Unpack
 
 from relmodels.base._model import Missing, NoMore
+from relmodels.common._choices import Rounded
 from relmodels.common._errors import NoEstimateError
 from relmodels.data._formula import build
 from relmodels.data._kinds import CENSORED, REGRESSION, RIGHT_CENSORED, Kind
-from relmodels.data._rounding import Rounded
 from relmodels.distributions._location_scale import (
     ExponentialFamily,
     LocationScale,

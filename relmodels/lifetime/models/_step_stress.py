@@ -11,8 +11,8 @@ import pandas as pd
 from relmodels.base._model import Missing, Model, NoMore
 from relmodels.base._records import FitSettings
 from relmodels.common._arrays import Array
-from relmodels.common._errors import DataError
-from relmodels.common._text import counted
+from relmodels.common._errors import DataError, doubts_noted, warn
+from relmodels.common._text import listed
 from relmodels.data._formula import build
 from relmodels.data._kinds import RIGHT_CENSORED, Kind
 from relmodels.data._lifetimes import Lifetimes
@@ -69,6 +69,11 @@ def _read_steps(rows: Rows) -> tuple[Steps, Rows]:
         )
     if rows.exog is None:
         raise DataError('StepStress needs the load of each step, as in "stop ~ np.log(volts)".')
+    if is_first.all():
+        warn(
+            "Every unit has one row, so each is taken to have had one load throughout. If its load "
+            "changed, give a row for each step, and not the last alone."
+        )
     return Steps(lengths, rows.exog[order], np.flatnonzero(is_first)), rows.take(order[is_last])
 
 
@@ -183,14 +188,20 @@ class StepStress(LifetimeModel):
                 f"StepStress takes no {plain.name}. Use Weibull, Exponential, LogNormal or "
                 "LogLogistic."
             )
-        self._steps = read_rows(
-            endog, exog, missing, unit=unit, status=status, freq_weights=freq_weights
-        )
-        if self._steps.dropped:
-            raise DataError(
-                f"A cell is empty in {counted(self._steps.dropped, 'step')}. Fill it in, or leave "
-                "out the whole unit: without a step, the next would take over its time."
+        with doubts_noted(doubts := list[str]()):  # none is to speak of dropping rows
+            self._steps = read_rows(
+                endog, exog, missing, unit=unit, status=status, freq_weights=freq_weights
             )
+        if (kept := self._steps.kept) is not None and self._steps.dropped:
+            index = getattr(self._steps.source, "index", None)
+            raise DataError(
+                "A cell is empty in rows "
+                f"{listed((np.arange(len(kept)) if index is None else index)[~kept])}. Fill it "
+                "in, or leave out the whole unit: without a step, the next would take over its "
+                "time."
+            )
+        for doubt in doubts:
+            warn(doubt)
         self._options = {"model": lifetime_class(model)._saved_name(), "shape": shape}
         steps, rows = _read_steps(self._steps)
         takes = RIGHT_CENSORED | {Kind.COVARIATES, Kind.STEPS}

@@ -3,8 +3,8 @@
 from typing import Any, Unpack
 
 from relmodels.base._model import Missing, NoMore
+from relmodels.common._choices import Rounded
 from relmodels.data._kinds import CENSORED
-from relmodels.data._rounding import Rounded
 from relmodels.distributions._shifted_weibull import ShiftedWeibull
 from relmodels.lifetime._model import LifetimeModel
 from relmodels.lifetime.likelihoods._shifted import ShiftedLikelihood

@@ -67,3 +67,8 @@ def test_one_failure_is_enough_and_the_summary_shows_the_prior():
 def test_what_a_prior_cannot_do_is_refused(model, options, problem):
     with pytest.raises((ValueError, TypeError), match=problem):
         model.fit(**options)
+
+
+def test_a_prior_on_the_life_is_questioned():
+    with pytest.warns(rm.DataWarning, match="for the shape, not the life"):
+        rm.Weibull([9, 12, 15]).fit(estimator="bayes", prior=stats.weibull_min(2, scale=300))

@@ -58,7 +58,7 @@ def test_counted_units_equal_repeated_ones():
     [
         (STEPS.assign(failed=True), "before the unit's last step"),
         (STEPS.assign(stop=10), "not the step's length"),
-        (STEPS.assign(load=STEPS.load.mask(STEPS.index == 1)), "empty in 1 step"),
+        (STEPS.assign(load=STEPS.load.mask(STEPS.index == 1)), "empty in rows 1"),
         (STEPS.assign(failed=False), "no failures"),
     ],
 )
@@ -66,3 +66,8 @@ def test_counted_units_equal_repeated_ones():
 def test_steps_that_cannot_be_are_refused(steps, problem):
     with pytest.raises(ValueError, match=problem):
         fitted(steps)
+
+
+def test_last_steps_alone_bring_a_warning():
+    with pytest.warns(rm.DataWarning, match="Every unit has one row"):
+        fitted(STEPS.sort_values("stop").groupby("unit").tail(1))
