@@ -2,7 +2,9 @@
 
 import pickle
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
+from functools import lru_cache, partial
 from itertools import combinations
 from typing import Any, Literal
 
@@ -38,6 +40,7 @@ _SCALES = (
 _PROBES = np.array([1.0, 2.0, 4.0, 8.0])  # in standard errors, and then in units of theta
 _NUDGE = 1e-4  # standard errors: a smooth function has the same slope over this as over a step
 _SAME = 1e-4  # of a limit's distance from the estimate: two searches for it agree more closely
+_CURVES, _REMEMBERED = ("reliability", "cdf", "quantile", "hazard", "mttf", "mtbf"), 64
 _FLAT = 1e-10  # of a value: a standard error as small is the noise of numerical derivatives
 
 
@@ -56,6 +59,32 @@ class _RememberingLayout(Layout):
 
     def line_up(self, value: Any, argument: str, exog: Any, design: Design) -> Any:
         return self._layout.line_up(value, argument, exog, design)
+
+
+def _remembered(curve: Callable[..., Any]) -> Callable[..., Any]:
+    answers: dict[bytes, Any] = {}
+
+    def recall(*args: Any, **named: Any) -> Any:
+        key = pickle.dumps((args, named))
+        if key not in answers:
+            answers[key] = curve(*args, **named)
+        return answers[key] if type(answers[key]) is float else copy(answers[key])
+
+    return recall
+
+
+def _stand_ins(results: Results) -> Callable[[bytes], Curves]:
+    """By the bytes of ``params``. A trial moves few fits, so the rest recall their answers."""
+    layout = _RememberingLayout(results._fit.problem)
+
+    @lru_cache(maxsize=_REMEMBERED)
+    def stand_in(params: bytes) -> Curves:
+        made = results._stand_in(layout, np.frombuffer(params))
+        for name in filter(partial(hasattr, made), _CURVES):
+            setattr(made, name, _remembered(getattr(made, name)))
+        return made
+
+    return stand_in
 
 
 def bounds(
@@ -107,15 +136,13 @@ def bounds(
     check_choice("method", method, ("auto", "rstar", "widened", "profile", "exact", "wald"))
     results = _distinct_results(function, fits)
     records = [each._fit for each in results]
-    layouts = [_RememberingLayout(fit.problem) for fit in records]
     places = spans([len(fit.params) for fit in records])
 
+    makers = {id(x): (_stand_ins(x), place) for x, place in zip(results, places, strict=True)}
+
     def call(params: Array) -> Any:
-        stand_ins = {
-            id(each): each._stand_in(layout, params[place])
-            for each, layout, place in zip(results, layouts, places, strict=True)
-        }
-        return function(*(stand_ins.get(id(each), each) for each in fits))
+        made = {key: make(params[place].tobytes()) for key, (make, place) in makers.items()}
+        return function(*(made.get(id(each), each) for each in fits))
 
     with np.errstate(all="ignore"):
         values, index = _flatten(call(np.concatenate([fit.params for fit in records])))
@@ -224,9 +251,8 @@ def _solve(
             "so it has no bounds. It must use its own arguments, not the fits that they stand for, "
             "and must not round or compare. Near a chance of 1, return the chance of failing."
         )
-    targets = FunctionTargets(
-        maximum.likelihood, _SCALES, _scales(targets, theta, plain), zeros, targets.at, function
-    )
+    blocks = spans([each.likelihood.size for each in maxima])
+    targets = replace(targets, kinds=_scales(targets, theta, plain), blocks=blocks)
     few = [fit.cluster_count or 0 for fit in fits if fit.has_few_clusters]
     if few and method in ("auto", "jackknife"):
         parts = (x.jackknife_covariance if x.has_few_clusters else x.covariance for x in fits)

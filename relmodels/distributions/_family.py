@@ -134,6 +134,15 @@ class Family(ABC):
 
     def age_at(self, cumulative_hazard: Any, *linked: Any) -> Array:
         """The age at which the cumulative hazard reaches a value."""
+        return self._solve_age(1e-11, cumulative_hazard, *linked)
+
+    def _rough_age_at(self, cumulative_hazard: Any, *linked: Any) -> Array:
+        """Near enough to cut an integral at, and far quicker where there is no closed form."""
+        if type(self).age_at is Family.age_at:
+            return self._solve_age(1e-2, cumulative_hazard, *linked)
+        return self.age_at(cumulative_hazard, *linked)
+
+    def _solve_age(self, tolerance: float, cumulative_hazard: Any, *linked: Any) -> Array:
         arrays = np.broadcast_arrays(cumulative_hazard, *linked)
         hazard, *flat = (np.asarray(array, dtype=float).ravel() for array in arrays)
         goal, centre = np.log(hazard), flat[0]
@@ -145,7 +154,7 @@ class Family(ABC):
             return np.log(0 - log_survival) - goal[chosen]
 
         log_age = np.where(np.isfinite(goal), centre, goal)
-        log_age[todo] += solve_increasing(excess, np.zeros(len(todo)), 700, tolerance=1e-11)
+        log_age[todo] += solve_increasing(excess, np.zeros(len(todo)), 700, tolerance)
         return np.exp(log_age).reshape(arrays[0].shape)
 
     def quantile(self, p: Any, *linked: Any) -> Array:
@@ -162,7 +171,7 @@ class Family(ABC):
 
     def _knots(self, *linked: Array) -> Array:
         """The ages at which an integral over life is cut into panels, along a last axis."""
-        return self.age_at(_KNOTS, *linked)
+        return self._rough_age_at(_KNOTS, *linked)
 
     def _integral(self, power: int, until: Any, *linked: Any) -> Array:
         until, *columns = (np.asarray(x, dtype=float)[..., None] for x in (until, *linked))
@@ -175,7 +184,7 @@ class Family(ABC):
         total = np.asarray(start + panels.sum(axis=-1))
         # Under a heavy tail much lies where a log survival has lost its digits, or overflows.
         far = (
-            np.log(np.clip(self.age_at(_FAR, *columns), 1e-300, 1e300))
+            np.log(np.clip(self._rough_age_at(_FAR, *columns), 1e-300, 1e300))
             if np.isinf(until).any()
             else np.inf
         )

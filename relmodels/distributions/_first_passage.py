@@ -102,3 +102,9 @@ class FirstPassage(Family):
     def mean_service(self, *linked: float) -> Array:
         """Up to ten median lives, or the few paths that never arrive would outweigh the rest."""
         return self.integral(1, 10 * self.quantile(0.5, *linked), *linked)
+
+    def _knots(self, *linked: Array) -> Array:
+        """The first hazards may be reached at once, so some knots go by the median instead."""
+        early = self.quantile(0.5, *linked) * np.geomspace(1e-9, 1, 10)
+        usual = np.maximum(super()._knots(*linked), early[..., :1])
+        return np.sort(np.concatenate([early, usual], axis=-1))

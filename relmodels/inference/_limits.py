@@ -12,6 +12,7 @@ from scipy.special import gammainccinv, gammaincinv, ndtri
 from relmodels.common._arguments import check_choice, check_fraction
 from relmodels.common._arrays import Array
 
+MANY_FAILURES = 2000  # with more, no eye can tell Wald's band from the slower ones
 Side: TypeAlias = Literal["both", "lower", "upper"]
 BoundMethod: TypeAlias = Literal[
     "auto", "wald", "profile", "rstar", "widened", "exact", "bootstrap", "posterior", "jackknife"

@@ -32,8 +32,11 @@ _FLATTEST_PROFILE = 0.05  # of its slope at the MLE: a profile that levels off n
 _NEAR = 0.05  # r* is 0/0 at the estimate: within this many standard errors it is interpolated
 _STIFFNESS = 10.0  # of the penalty, against the likelihood's own curvature of 1
 _OFFSETS = np.array([-5.0, -2.5, -1.0, 1.0, 2.5])  # in standard errors
+_NO_RESCAN = 0.04  # in standard errors: so short a move stays between the same kinks
 _UNFINISHED = 1e-4  # a search that still promises this much would give too narrow a bound
 _MOST_RIDGES = 3
+_SETBACKS = 8  # each is a whole search that failed, and more seldom end in a limit
+_FAR_OUT = 6.0  # of x: about 11 standard errors
 _FARTHEST = 800  # exp() of any psi further out is 0 or infinity
 
 
@@ -216,7 +219,7 @@ class _Path:
     def _on_surface(self, x: Array, points: Array) -> tuple[Optimum, Array, Array]:
         targets, penalised = self.targets[points], self._penalised(x, points)
         likelihood, start = targets.likelihood, self.last.theta[points]
-        if likelihood.has_kinks:
+        if likelihood.has_kinks and (abs(x - self.last_x[points]) > _NO_RESCAN).any():
             start = self._best_start(penalised, start, points)
         optimum = maximise(penalised, start, tolerance=1e-12, box=likelihood.box, maxiter=80)
         unfinished = ~(promised_gain(optimum, likelihood.box) < _UNFINISHED)
@@ -307,20 +310,31 @@ def searched_limits(
     reach = 3 * np.arcsinh(np.minimum(reach, targets.likelihood.farthest) / 3)
     x, limits = 3 * np.arcsinh(critical / 3), np.full(len(targets), np.nan)
 
-    is_open = np.zeros(len(targets), dtype=bool)
+    is_open, (last_x, last) = np.zeros(len(targets), dtype=bool), np.zeros((2, len(targets)))
 
     def excess(x: Array, points: Array) -> Array:
         statistic, reached = path.at(x, points)
         is_far = (reached > quantity.ceiling) & (x > 0)
-        is_open[points] = is_far & (statistic < critical[points])
+        short = abs(critical[points]) - abs(statistic)
+        # Far out, a statistic that would fall short even at thrice its pace has levelled off.
+        stride, rise = abs(x) - abs(last_x[points]), abs(statistic - last[points])
+        is_level = (abs(x) > _FAR_OUT) & (3 * rise * (reach[points] - abs(x)) < short * stride)
+        is_level &= (stride > 1) & (x * critical[points] > 0) & (short > 0)
+        is_open[points] = is_far & (statistic < critical[points]) | is_level
+        known = np.isfinite(statistic)
+        last_x[points[known]], last[points[known]] = x[known], statistic[known]
         return np.where(is_open[points], 0, statistic - critical[points])
 
     def search(points: Array) -> Array:
         """Extend the limits of some targets, and list those that are finite."""
         x[points] = solve_increasing(
-            lambda x, active: excess(x, points[active]), x[points], reach[points], _SETTLED
+            lambda x, active: excess(x, points[active]),
+            x[points],
+            reach[points],
+            _SETTLED,
+            _SETBACKS,
         )
-        x[is_open] = np.inf
+        x[is_open] = np.copysign(np.inf, x[is_open])
         # Where r* turns back, the search can run out the wrong way.
         x[np.isinf(x) & (x * critical < 0)] = np.nan
         found, finite = psi + se * _distance(x), points[np.isfinite(x[points])]

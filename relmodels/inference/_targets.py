@@ -17,6 +17,8 @@ from relmodels.numerics._calculus import differentiate
 from relmodels.numerics._newton import Derivatives, Optimum
 
 _RUNS_OFF = 10.0  # standard errors: a value so far out that is still plausible has no bound
+_FEWEST_BLOCKS = 4  # with fewer fits, the whole Hessian is about as quick
+_SAME_CURVATURE = 1e-5
 Plane: TypeAlias = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 
 
@@ -195,13 +197,14 @@ class FunctionTargets(Targets):
     """
 
     function: Callable[[Array], Array]
+    blocks: Sequence[slice] = ()  # the coordinates of each independent fit
 
     def _values(self, *coordinates: Array) -> Array:
         theta = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
-        distinct, inverse = np.unique(
-            theta.reshape(-1, theta.shape[-1]), axis=0, return_inverse=True
-        )
-        table = np.array([self.function(params) for params in self.likelihood.to_params(distinct)])
+        flat = np.ascontiguousarray(theta.reshape(-1, theta.shape[-1]))
+        whole_rows = flat.view(np.dtype((np.void, flat.itemsize * flat.shape[1]))).ravel()
+        _, first, inverse = np.unique(whole_rows, return_index=True, return_inverse=True)
+        table = np.array([self.function(x) for x in self.likelihood.to_params(flat[first])])
         values = table[inverse.reshape(theta.shape[:-1]), self.at.astype(int)]
         for quantity, chosen in self.groups():
             values[..., chosen] = quantity.link(self.at[chosen], values[..., chosen])
@@ -220,8 +223,43 @@ class FunctionTargets(Targets):
 
     def derivatives(self, theta: Array, second: bool = False) -> Derivatives:
         steps = self.likelihood.theta_steps(theta)
+        has_blocks = second and len(self.blocks) >= _FEWEST_BLOCKS
+        if has_blocks and (found := self._by_blocks(theta, steps)) is not None:
+            return found
         psi, first, curvature = differentiate(self._values, list(theta.T), steps, second)
         return psi, first.T, curvature.T
+
+    def _by_blocks(self, theta: Array, steps: Sequence[Any]) -> Derivatives | None:
+        """The derivatives if psi is h(a sum of a term for each fit), and otherwise None.
+
+        So it is for parts in series or in parallel. Between two fits the Hessian is then
+        ``c g_i g_j'``, for the gradient g. One direction gives c, and two more test the form.
+        """
+        gradient, within = np.zeros(theta.shape), np.zeros((*theta.shape, theta.shape[1]))
+        apart = np.ones(within.shape[1:])
+        for at in self.blocks:
+
+            def moved(*own: Array, at: slice = at) -> Array:
+                return self._values(*theta.T[: at.start], *own, *theta.T[at.stop :])
+
+            psi, first, curvature = differentiate(moved, list(theta.T[at]), steps[at], True)
+            gradient[:, at], within[:, at, at], apart[at, at] = first.T, curvature.T, 0
+        ways = np.random.default_rng(0).uniform(-10, 10, (3, *theta.shape))
+        ways[0] = np.copysign(ways[0], gradient)
+        ways *= np.transpose([step + np.zeros(len(theta)) for step in steps])
+        seen = differentiate(
+            lambda s: self._values(*np.moveaxis(theta + s[..., None] * ways, -1, 0)),
+            [np.zeros(ways.shape[:2])],
+            [1.0],
+            True,
+        )[2][0, 0]
+        between = gradient[:, :, None] * gradient[:, None, :] * apart
+        own, shared = (np.einsum("wei,eij,wej->we", ways, x, ways) for x in (within, between))
+        c = (seen[0] - own[0]) / shared[0]
+        size = np.einsum("wei,eii,wei->we", ways, abs(within), ways) + abs(seen)
+        if not (abs(seen - own - c * shared) <= _SAME_CURVATURE * size).all():
+            return None
+        return psi, gradient, within + c[:, None, None] * between
 
 
 class HasExactLimits(ABC):

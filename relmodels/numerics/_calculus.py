@@ -66,7 +66,11 @@ def with_complex_step(function: Callable[..., Array], point: Sequence[Array]) ->
 
 @quietly
 def solve_increasing(
-    function: Callable[[Array, Array], Array], start: Array, reach: Any, tolerance: float
+    function: Callable[[Array, Array], Array],
+    start: Array,
+    reach: Any,
+    tolerance: float,
+    most_setbacks: int = 25,
 ) -> Array:
     """Roots of ``function(x, problems)``, which rises in x with a slope of the order of 1.
 
@@ -89,9 +93,9 @@ def solve_increasing(
         stride = 2 + abs(x)
         step = np.where(slope > 0, -f / slope, -np.sign(f) * stride)
         proposal = x + np.minimum(np.maximum(step, -stride), stride)
-        found = (abs(f) <= tolerance) | (high - low <= 4e-16 * stride)
+        found = (abs(f) <= tolerance) | (high - low <= 4e-16 * stride + tolerance / 10)
         beyond = (abs(x) >= reach) & (f * x < 0)
-        stop = found | beyond | (setbacks > 25)
+        stop = found | beyond | (setbacks > most_setbacks)
 
         width = high - low
         slow = ~((proposal > low) & (proposal < high)) | (abs(f) > 0.7 * abs(last_f))

@@ -7,7 +7,6 @@ log of the age for a power law, whose slope is its shape, and otherwise the age 
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from scipy.special import exprel, xlogy
 
 from relmodels.common._arrays import Array
@@ -27,18 +26,25 @@ def log_mass(slope: Any, bottom: Any, top: Any, width: Any) -> Array:
     return np.fmax(slope * bottom, slope * top) + np.log(length)
 
 
+def _series(x: Array, coefficients: list[float]) -> Array:
+    total = coefficients[-1] * x
+    for each in coefficients[-2:0:-1]:
+        total += each
+        total *= x
+    return total + coefficients[0]
+
+
 def moments(slope: Any, width: Any) -> tuple[Array, Array]:
     """The mean depth below a stretch's top, and its variance, under the density exp(slope * x)."""
-    rise, is_endless = slope * width, np.isinf(width)
-    depth, variance = 1 / slope + np.zeros(rise.shape), 1 / slope**2 + np.zeros(rise.shape)
-    if is_endless.all():
-        return depth, variance
-    depth -= np.where(is_endless, 0, width / np.expm1(rise))
-    variance -= np.where(is_endless, 0, (width / (2 * np.sinh(rise / 2))) ** 2)
-    gentle = abs(rise) < _GENTLE
-    rise, width = rise[gentle], np.broadcast_to(width, gentle.shape)[gentle]
-    depth[gentle] = width * (0.5 - rise * polyval(rise**2, _MEAN_SERIES))
-    variance[gentle] = width**2 * polyval(rise**2, _VARIANCE_SERIES)
+    rise = slope * width
+    if np.isinf(width).all():
+        return 1 / slope + np.zeros(rise.shape), 1 / slope**2 + np.zeros(rise.shape)
+    square, steep = rise * rise, ~(abs(rise) < _GENTLE)
+    depth = width * (0.5 - rise * _series(square, _MEAN_SERIES))
+    variance = width * width * _series(square, _VARIANCE_SERIES)
+    slope, width, rise = (np.broadcast_to(x, rise.shape)[steep] for x in (slope, width, rise))
+    depth[steep] = 1 / slope - np.where(np.isinf(width), 0, width / np.expm1(rise))
+    variance[steep] = slope**-2.0 - np.where(np.isinf(width), 0, width / np.sinh(rise / 2)) ** 2 / 4
     return depth, variance
 
 

@@ -104,6 +104,12 @@ class ProcessCorrection(Correction):
         return np.linalg.pinv(np.nan_to_num(slopes, posinf=0, neginf=0))
 
     @cached_property
+    def _fitted_stretches(self) -> list[Array]:
+        likelihood, theta = self.likelihood, self.mle.theta
+        slope = likelihood.slope(likelihood.predictors(theta, slice(0, 1)))
+        return [*likelihood.stretches(slope, np.arange(len(theta)), slice(0, None))]
+
+    @cached_property
     def _all_stopped(self) -> Array:
         return np.asarray(self.likelihood.cells.stopped_at_failure.all(axis=1))
 
@@ -172,7 +178,9 @@ class ProcessCorrection(Correction):
         (height, slope, tilt), (fitted_height, fitted_slope, fitted_tilt) = (
             self._line(each, rows) for each in (theta, self.mle.theta[samples])
         )
-        fitted_mass, fitted_mean, variance = likelihood.stretches(fitted_slope, samples, rows)
+        fitted_mass, fitted_mean, variance = (
+            likelihood.of_cells(x, samples, rows) for x in self._fitted_stretches
+        )
         expected, turn = np.exp(fitted_height + fitted_mass), slope - fitted_slope
         stopped = likelihood.of_cells(cells.stopped_at_failure, samples, rows)
         if cells.edges is None:

@@ -19,7 +19,7 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.data._rounding import read_rounded
 from relmodels.data._rows import Rows
 from relmodels.graphics._sketch import Sketch
-from relmodels.inference._limits import Level
+from relmodels.inference._limits import MANY_FAILURES, Level
 from relmodels.lifetime._details import FitDetails
 from relmodels.lifetime._results import LifetimeResults
 from relmodels.lifetime.models._limited_failure import LimitedFailure
@@ -112,14 +112,16 @@ class Lives(GroupEvidence, Saved, saved_as="lives"):
         if self.grid is not None:
             self.if_rounded = _rank_as_rounded(self.rows, ranking, self.grid)
 
-    def bounds(self, which: str, at: ArrayLike | None, level: Level) -> pd.DataFrame:
+    def bounds(
+        self, which: str, at: ArrayLike | None, level: Level, method: str = "auto"
+    ) -> pd.DataFrame:
         """``ranking.bounds``, the widest over the readings, and the model that set each.
 
         Nothing is claimed of ages past the oldest seen.
         """
         last = self.last_age
         seen = np.minimum(np.asarray(at), last) if which == "reliability" else at
-        found = [chosen_bounds(ranking, which, seen, level) for ranking in self.rankings]
+        found = [chosen_bounds(ranking, which, seen, level, method) for ranking in self.rankings]
         size, columns = len(found[0][0]), {}
         for end, pick in (("lower", np.argmin), ("upper", np.argmax)):
             limits = np.array([each[end] for each, _ in found])
@@ -208,7 +210,8 @@ class Lives(GroupEvidence, Saved, saved_as="lives"):
         return finish_reliability(sketch, last_age)
 
     def _band(self, which: str, ages: ArrayLike, alpha: float) -> Band:
-        limits = self.bounds(which, ages, Level(alpha))[["lower", "upper"]].to_numpy().T
+        method = "wald" if self.data.failures > MANY_FAILURES else "auto"
+        limits = self.bounds(which, ages, Level(alpha), method)[["lower", "upper"]].to_numpy().T
         return Band(np.asarray(ages), limits, f"{percent(1 - alpha)} bounds, across models")
 
     @quietly

@@ -76,3 +76,19 @@ def test_a_function_without_bounds_is_refused(function, message):
 def test_bounds_on_an_estimate_without_a_model_name_a_way_forward():
     with pytest.raises(TypeError, match=r"its own \.bounds"):
         rm.bounds(lambda x: x, rm.MeanCumulativeFunction([1, 2, 3], end=5).fit())
+
+
+@pytest.mark.parametrize(
+    "system",
+    [lambda r: np.prod(r), lambda r: r[0] * r[1] * (1 - (1 - r[2]) * (1 - r[3]))],
+    ids=["series", "with a spare"],
+)
+def test_derivatives_by_blocks_give_the_bounds_of_the_whole_hessian(system, monkeypatch):
+    fits = [rm.Weibull(FIRST ** (1 + k / 20)).fit() for k in range(4)]
+
+    def found():
+        return ends(rm.bounds(lambda *x: system([each.reliability(30) for each in x]), *fits))
+
+    by_blocks = found()
+    monkeypatch.setattr("relmodels.inference._targets._FEWEST_BLOCKS", 99)
+    assert_allclose(by_blocks, found(), rtol=1e-5)

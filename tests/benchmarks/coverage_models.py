@@ -145,5 +145,6 @@ def row(name, design, samples):
 
 if __name__ == "__main__":
     samples = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
-    rows = Parallel(-1)(delayed(row)(*each, samples) for each in DESIGNS.items())
-    print(*rows, sep="\n")
+    work = (delayed(row)(*each, samples) for each in DESIGNS.items())
+    for line in Parallel(-1, return_as="generator")(work):
+        print(line, flush=True)

@@ -16,7 +16,7 @@ from relmodels.data._kinds import Kind
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._location_scale import LocationScale
 from relmodels.graphics._chart import Chart, thin
-from relmodels.inference._limits import Level, monotone
+from relmodels.inference._limits import MANY_FAILURES, Level, monotone
 from relmodels.inference._parameters import Design
 from relmodels.lifetime._problem import LifetimeFit, LifetimeProblem
 from relmodels.lifetime.diagnostics._observed import cox_snell, plotting_positions, true_ages
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CURVES = 6
-_MANY_FAILURES = 2000  # with more, no eye can tell Wald's band from the slower ones
 Plot: TypeAlias = Callable[[LifetimeFit, Any, Any, float], "Figure"]
 MARKERS = "os^DvP"
 
@@ -45,7 +44,7 @@ def band(
     fit: LifetimeFit, which: str, at: Array, design: Design, alpha: float
 ) -> tuple[Array, str]:
     """Limits at each of ``at``, in the matching row of ``design`` or its only one; and a label."""
-    is_quick = fit.estimator.is_likelihood and fit.problem.data.failures > _MANY_FAILURES
+    is_quick = fit.estimator.is_likelihood and fit.problem.data.failures > MANY_FAILURES
     rows = design if design.row_count > 1 else design.take(np.zeros(len(at), dtype=int))
     found = fit.bounds([Question(which, rows, at)], Level(alpha), "wald" if is_quick else "auto")
     limits = monotone(found.limits, at, falling=True) if which == "reliability" else found.limits

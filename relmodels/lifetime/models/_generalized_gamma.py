@@ -1,16 +1,35 @@
 """The generalized gamma model, which holds the Weibull, the lognormal and the gamma."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from relmodels.common._arrays import Array
 from relmodels.common._errors import NoEstimateError
+from relmodels.data._lifetimes import Lifetimes
+from relmodels.distributions._family import Family
 from relmodels.distributions._generalized_gamma import GeneralizedGammaFamily
 from relmodels.lifetime._model import LifetimeModel
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
-from relmodels.numerics._newton import MAXITER, Optimum
+from relmodels.numerics._basis import Basis
+from relmodels.numerics._newton import MAXITER, Optimum, invert
+
+_MOST_Q = 8.0
+_LEVELS_OFF = 4.0  # about so far from its estimate, in q
 
 
 class GeneralizedGammaLikelihood(NumericLikelihood):
+    """Far from q = 0 the likelihood levels off, so bounds are sought within a box."""
+
+    def __init__(self, family: Family, data: Lifetimes, bases: Sequence[Basis]) -> None:
+        super().__init__(family, data, bases)
+        self.box = np.tile([[-np.inf], [np.inf]], self.size)
+        self.box[:, -1] = -_MOST_Q, _MOST_Q
+
+    def root_at_plateau(self, mle: Optimum) -> Array:
+        """r* goes astray where the data says little of q, so there it fades into the profile."""
+        return _LEVELS_OFF / np.sqrt(invert(-mle.hessian)[:, -1, -1])
+
     def _trial_shapes(self) -> Array:
         sigmas, q = np.array([[1, 1.3, 1.3, 1.8, 1.3, 0.7], [1, 0.4, 0, 0, -0.8, 1.8]])
         log_sigmas = np.log(sigmas / self.weibull.shape[:, None])
@@ -47,6 +66,9 @@ class GeneralizedGamma(LifetimeModel):
     With ``z = (ln t - mu)/sigma``, ``k = q**-2`` and ``u = k exp(q z)``, the density is
     ``|q| u**k exp(-u) / (Gamma(k) sigma t)``. ``R(t)`` is the regularised upper incomplete gamma
     function ``Q(k, u)`` for q above 0, and ``1 - Q(k, u)`` for q below.
+
+    Bounds take q to lie within 8 of 0, beyond which the distribution hardly changes. Where its
+    standard error is over about 1.5, they are the plain profile's. Both rules are our own.
 
     References
     ----------

@@ -42,3 +42,14 @@ def test_the_fit_is_scipys_and_tells_the_weibull_from_the_lognormal():
 def test_lives_with_a_hard_upper_end_leave_q_without_an_estimate():
     with pytest.raises(rm.NoEstimateError, match="q has no finite estimate"):
         rm.GeneralizedGamma(np.linspace(0.05, 1, 12) ** 0.5).fit()
+
+
+def test_where_the_data_says_little_of_q_the_bounds_are_the_profiles():
+    """r* alone puts both limits on one side of the estimate."""
+    after = np.arange(6) * 20.0
+    fit = rm.GeneralizedGamma(
+        after, upper=[*after[1:], np.nan], freq_weights=[3, 2, 3, 5, 4, 9]
+    ).fit()
+    found = fit.bounds("quantile", 0.5).iloc[0]
+    assert fit.bse[-1] > 10 and found.method == "profile"
+    assert found.lower < found.estimate < found.upper
