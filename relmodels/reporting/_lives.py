@@ -45,6 +45,7 @@ from relmodels.studies._ranking import (
     verdict,
 )
 
+_FEW_UNITS = 50
 _MOSTLY_FAILED = 0.1  # with more still running at the end, the mean life lies past the data
 
 
@@ -174,6 +175,11 @@ class Lives(GroupEvidence, Saved, saved_as="lives"):
                 f"Estimates are the {own.name}'s{why}. Bounds are the widest among the models that "
                 'the data cannot rule out, and "set by" names those that gave them.'
             )
+        if self.data.counts.sum() < _FEW_UNITS:
+            notes.append(
+                "In so few units a weak minority could pass unseen, and the bound on B10 life "
+                "would then be too high."
+            )
         if own.name != "Weibull":
             tables.append(
                 (f"The {own.name} fit", pd.DataFrame([self.fit.dist_params()], [own.name]))
@@ -210,9 +216,11 @@ class Lives(GroupEvidence, Saved, saved_as="lives"):
         return finish_reliability(sketch, last_age)
 
     def _band(self, which: str, ages: ArrayLike, alpha: float) -> Band:
-        method = "wald" if self.data.failures > MANY_FAILURES else "auto"
+        ages, method = np.asarray(ages), "wald" if self.data.failures > MANY_FAILURES else "auto"
+        if method == "wald":  # it is sound only once many have failed
+            ages = ages[self.fit.cdf(ages) > 0.02 * self.fit.cdf(self.last_age)]
         limits = self.bounds(which, ages, Level(alpha), method)[["lower", "upper"]].to_numpy().T
-        return Band(np.asarray(ages), limits, f"{percent(1 - alpha)} bounds, across models")
+        return Band(ages, limits, f"{percent(1 - alpha)} bounds, across models")
 
     @quietly
     def pictures(self, alpha: float, in_full: bool) -> list[Picture]:

@@ -64,6 +64,7 @@ LIVES = {
         0.3,
         {"bathtub", RISES},
     ),
+    "15% weak, 40": (0.15 * weibull(2, 15) + 0.85 * weibull(3), 40, 0, {"bathtub", RISES}),
     "15% weak, 20": (0.15 * weibull(2, 15) + 0.85 * weibull(3), 20, 0, {"bathtub", RISES}),
     "3% weak, seen before wear-out, 800": (
         0.03 * weibull(1.3, 3) + 0.97 * weibull(8),

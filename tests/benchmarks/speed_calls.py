@@ -1,6 +1,6 @@
 """The speed of the calls that users make: python tests/benchmarks/speed_calls.py [part ...]
 
-The parts are models, calls and growth. Lives are Weibull with about 30% censored, unless the row
+The parts are models, wider, calls and growth. Lives are Weibull with about 30% censored, unless the row
 says otherwise, and each time is the least of several runs.
 """
 
@@ -123,6 +123,55 @@ def models():
     )
 
 
+def wider_models():
+    """StepStress, a prior on the shape, and covariates on a fraction have no peer here."""
+    import lifelines
+    import surpyval
+    from reliability import Fitters
+
+    print(RACE_HEADING)
+    medium, rng = log(10_000), np.random.default_rng(0)
+    race(
+        "GeneralizedGamma, n = 1e4",
+        lambda: rm.GeneralizedGamma(medium.t, status=medium.failed).fit().llf,
+        {
+            "lifelines": lambda: (
+                lifelines.GeneralizedGammaFitter().fit(medium.t, medium.failed).log_likelihood_
+            )
+        },
+    )
+    two = np.r_[20 * rng.weibull(1.5, 300), 100 * rng.weibull(5, 700)]
+    quiet = {"show_probability_plot": False, "print_results": False}
+
+    def their_mixture():
+        fit = surpyval.MixtureModel(dist=surpyval.Weibull, m=2)
+        fit.fit(two)
+        return np.log(fit.df(two)).sum()
+
+    race(
+        "Mixture, n = 1,000",
+        lambda: rm.Mixture(two).fit().llf,
+        {
+            "reliability": lambda: Fitters.Fit_Weibull_Mixture(two, **quiet).loglik,
+            "surpyval": their_mixture,
+        },
+    )
+    pads = pd.DataFrame({"pad": np.repeat(range(200), 10), "t": np.tile(np.arange(1.0, 11), 200)})
+    level, slope = rng.normal([[0], [1]], [[0.5], [0.2]], (2, 200))[:, pads.pad]
+    pads["y"] = rng.normal(level + slope * pads.t, 0.3)
+    race(
+        "Degradation, 200 units read 10 times",
+        lambda: (
+            rm.Degradation.from_formula("y ~ t", pads, unit="pad", time="t", threshold=20).fit().llf
+        ),
+        {
+            "statsmodels": lambda: (
+                sm.MixedLM.from_formula("y ~ t", pads, "~ t", groups="pad").fit(reml=False).llf
+            )
+        },
+    )
+
+
 def dated(n):
     """A log like a fleet's own: text dates, and a cause for each failure."""
     data, start = log(n), pd.Timestamp("2015-01-01") + pd.to_timedelta(np.arange(n) % 900, "D")
@@ -205,6 +254,6 @@ def growth():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {"models": models, "calls": calls, "growth": growth}
+    parts = {"models": models, "wider": wider_models, "calls": calls, "growth": growth}
     for part in sys.argv[1:] or parts:
         parts[part]()

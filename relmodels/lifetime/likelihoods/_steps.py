@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from relmodels.common._arrays import Array, quietly
+from relmodels.common._arrays import Array
 from relmodels.common._errors import NoEstimateError
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._location_scale import LocationScale
@@ -16,8 +15,7 @@ from relmodels.inference._targets import Quantity
 from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._location_scale import location_scale_quantities
 from relmodels.numerics._basis import Basis
-from relmodels.numerics._calculus import STEP, differentiate
-from relmodels.numerics._newton import Derivatives, Optimum, apply, maximise
+from relmodels.numerics._newton import Derivatives, Optimum, maximise
 
 
 @dataclass
@@ -87,7 +85,6 @@ class StepLikelihood(CensoredLikelihood):
             "z_slopes": np.dstack([-a[..., None] * mean, -self.family.sign * a * u])[
                 ..., : self.size
             ],
-            "log_pace": -last - u,  # of ln E, by age
             **{
                 "a": a,
                 "u": u,
@@ -145,35 +142,22 @@ class StepLikelihood(CensoredLikelihood):
 
 
 class StepCorrection(Correction):
-    """Fraser and Reid's form, as ``TangentCorrection`` has it, by each unit's age at its end."""
+    """Severini's empirical form, as ``EmpiricalCorrection`` has it, but it may only widen a bound.
+
+    Fraser and Reid's does not see the leap in the hazard at a step, which is most of what a common
+    plan shows of the load. The floor is our own: it guards against a few scores that are alike.
+    """
 
     likelihood: StepLikelihood
 
-    def _phi(self, theta: Array) -> tuple[Array, Array]:
-        def phi(*coordinates: Array) -> Array:
-            own = self.likelihood.terms_by_unit(
-                np.stack(coordinates, axis=-1).reshape(-1, theta.shape[1])
-            )
-            sums = (own["by_u"] * np.exp(own["log_pace"])) @ self._moves
-            return sums.reshape(*coordinates[0].shape[:-1], -1)
-
-        value, slopes, _ = differentiate(
-            phi, list(theta.T[:, :, None]), [STEP] * theta.shape[1], False
-        )
-        return value, slopes.transpose(1, 2, 0)
-
-    @cached_property
-    def _moves(self) -> Array:
-        own = self.likelihood.terms_by_unit(self.mle.theta)
-        weights = self.likelihood.data.counts / (own["a"] * np.exp(own["log_pace"]))
-        return (weights[..., None] * own["z_slopes"])[0]
-
-    @cached_property
-    @quietly
-    def _at_mle(self) -> tuple[Array, Array]:
-        phi, slopes = self._phi(self.mle.theta)
-        return phi, np.linalg.pinv(slopes)
-
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
-        (mle, inverse), (phi, slopes) = self._at_mle, self._phi(theta)
-        return apply(inverse, mle - phi), inverse @ slopes
+        (fitted, scores), (values, slopes) = (
+            self.likelihood.unit_scores(x, samples, slice(None)) for x in (self.mle.theta, theta)
+        )
+        weighted = scores[0] * self.likelihood.data.counts
+        scaled = np.linalg.pinv(weighted @ scores[0].T) @ weighted
+        return (fitted - values) @ scaled.T, scaled @ slopes.swapaxes(1, 2)
+
+    def log_q(self, constrained: Optimum, axes: Array, samples: Array) -> Array:
+        log_root = np.log(2 * (self.mle.value[samples] - constrained.value)) / 2
+        return np.fmin(super().log_q(constrained, axes, samples), log_root)

@@ -94,7 +94,10 @@ class StepFit(LifetimeFit):
         return replace(self.data, time=np.exp(self._log_exposures + row.linked(self.params)[0]))
 
     def notes(self) -> list[str]:
+        is_rough = self.data.failures < min(12, self.data.counts.sum())
         return [
+            "With few failures and some survivors, a 95% upper bound on life holds about 93%."
+        ] * bool(is_rough) + [
             "Each step uses up life in proportion to its length, whatever came before. Curves "
             "and bounds are for a constant load, and plots show each unit at the age that is "
             "equal to its steps."

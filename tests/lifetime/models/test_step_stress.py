@@ -39,8 +39,9 @@ def test_a_load_that_never_changes_gives_the_plain_regression_with_its_bounds():
     units["stop"] = rng.weibull(2, 12) / units.load
     steps = pd.concat([units.assign(stop=units.stop / 3, failed=False), units])
     ours, plain = fitted(steps), rm.Weibull.from_formula("stop ~ np.log(load)", units).fit()
-    found = (x.bounds("quantile", 0.1, {"load": [0.5]}).iloc[:, :4] for x in (ours, plain))
-    assert_allclose(*found, rtol=1e-5)
+    for method, tolerance in (("profile", 1e-5), ("rstar", 0.1)):  # the forms of r* differ
+        found = (x.bounds("quantile", 0.1, {"load": [0.5]}, method=method) for x in (ours, plain))
+        assert_allclose(*(x.iloc[:, :4] for x in found), rtol=tolerance)
     assert_allclose(ours.resid_cox_snell, plain.resid_cox_snell, rtol=1e-6)
     assert_allclose(ours.llnull, plain.llnull)
 
