@@ -115,7 +115,7 @@ def build_beyond_format_3():
     steps = pd.DataFrame({"unit": np.repeat(range(8), 2), "load": [1, 2] * 8, "failed": [0, 1] * 8})
     steps["stop"] = [10, 11, 10, 13, 10, 17, 10, 12, 3, 9, 4, 14, 20, 21, 16, 19]
     pads = pd.DataFrame({"pad": np.repeat(range(5), 4), "t": [1, 2, 3, 4] * 5})
-    pads["wear"] = rng.normal(1, 0.2, 5)[pads.pad] * pads.t + rng.normal(0, 0.1, 20)
+    pads["wear"] = rng.normal(1, 0.2, 5)[pads["pad"]] * pads.t + rng.normal(0, 0.1, 20)
     return {
         "windows": rm.Weibull([1, 2, 4, 7], upper=[2, 3, 5, 8], start_within=1).fit(),
         "prior": rm.Weibull([9, 15], status=[1, 0]).fit(estimator="bayes", prior=stats.gamma(3)),

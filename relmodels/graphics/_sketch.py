@@ -186,7 +186,7 @@ class Sketch:
 
 def share_bars(title: str, names: Sequence[str], shares: ArrayLike, notes: Sequence[str]) -> bytes:
     """A bar for each share of 1, the first on top."""
-    parts, start, longest, pitch = [], 150, 170, 32
+    parts, start, longest, pitch = [], 165, 155, 32
     for place, (name, share, note) in enumerate(zip(names, np.ravel(shares), notes, strict=True)):
         top, length = _TOP + 8 + pitch * place, longest * share
         parts += [

@@ -1,7 +1,7 @@
 """The speed of the calls that users make: python tests/benchmarks/speed_calls.py [part ...]
 
-The parts are models, wider, calls and growth. Lives are Weibull with about 30% censored, unless the row
-says otherwise, and each time is the least of several runs.
+The parts are models, wider, calls and growth. Lives are Weibull with about 30% censored, unless the
+row says otherwise, and each time is the least of several runs.
 """
 
 import sys
@@ -157,7 +157,7 @@ def wider_models():
         },
     )
     pads = pd.DataFrame({"pad": np.repeat(range(200), 10), "t": np.tile(np.arange(1.0, 11), 200)})
-    level, slope = rng.normal([[0], [1]], [[0.5], [0.2]], (2, 200))[:, pads.pad]
+    level, slope = rng.normal([[0], [1]], [[0.5], [0.2]], (2, 200))[:, pads["pad"]]
     pads["y"] = rng.normal(level + slope * pads.t, 0.3)
     race(
         "Degradation, 200 units read 10 times",

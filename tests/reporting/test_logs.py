@@ -191,7 +191,7 @@ def test_a_system_needs_one_group(command):
 
 @pytest.mark.parametrize("size", [np.nan, 0, np.inf])
 def test_a_system_needs_a_size(command, size):
-    pipes = PIPES.assign(metres=PIPES.metres.mask(PIPES.id == 3, size))
+    pipes = PIPES.assign(metres=PIPES.metres.astype(float).mask(PIPES.id == 3, size))
     assert "Systems '3' have no 'metres'" in command(MAINS, breaks=BREAKS, pipes=pipes)[1]
 
 
