@@ -37,6 +37,7 @@ _UNFINISHED = 1e-4  # a search that still promises this much would give too narr
 _MOST_RIDGES = 3
 _SETBACKS = 8  # each is a whole search that failed, and more seldom end in a limit
 _FAR_OUT = 6.0  # of x: about 11 standard errors
+_MANYFOLD = 5.0  # of psi, which is mostly a log: so great a move is far out too
 _FARTHEST = 800  # exp() of any psi further out is 0 or infinity
 
 
@@ -318,8 +319,9 @@ def searched_limits(
         short = abs(critical[points]) - abs(statistic)
         # Far out, a statistic that would fall short even at thrice its pace has levelled off.
         stride, rise = abs(x) - abs(last_x[points]), abs(statistic - last[points])
-        is_level = (abs(x) > _FAR_OUT) & (3 * rise * (reach[points] - abs(x)) < short * stride)
-        is_level &= (stride > 1) & (x * critical[points] > 0) & (short > 0)
+        is_level = abs(x) > np.where(abs(reached - psi[points]) > _MANYFOLD, 2.5, _FAR_OUT)
+        is_level &= 3 * rise * (reach[points] - abs(x)) < short * stride
+        is_level &= (stride > 0.8) & (x * critical[points] > 0) & (short > 0)
         is_open[points] = is_far & (statistic < critical[points]) | is_level
         known = np.isfinite(statistic)
         last_x[points[known]], last[points[known]] = x[known], statistic[known]

@@ -10,13 +10,14 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.graphics._chart import thin
 from relmodels.graphics._sketch import Sketch
-from relmodels.nonparametric._product_limit import ProductLimit
+from relmodels.nonparametric._product_limit import Method, ProductLimit
 from relmodels.nonparametric._turnbull_estimate import AgeCells, TurnbullFit, turnbull_estimate
 
 _MOST_LANDMARKS = 12  # Turnbull's bounds take a search at each
 _SURE_TAIL = 0.025 / _MOST_LANDMARKS  # beyond each limit of the curve, at each of them
 _REAL_GAP = 0.01  # in reliability, or a tenth of the share failed if that is less
 _BAND_POINTS = 200
+_MANY_STEPS = 20_000  # with more, Greenwood's bounds are as good, and far quicker
 
 
 class Observed:
@@ -73,8 +74,9 @@ class Observed:
     def b10_lower(self, alpha: float) -> float:
         """No further than the oldest age seen."""
         if self.is_exact:
+            method: Method = "beta" if len(self.curve[0]) < _MANY_STEPS else "log-log"
             limits = self._product_limit.quantile_limits(
-                np.array([0.1]), alpha, "beta", "greenwood"
+                np.array([0.1]), alpha, method, "greenwood"
             )
             return float(min(limits[0, 0], self.last_age))
         if not self.has_bounds:
