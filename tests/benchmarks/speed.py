@@ -268,9 +268,9 @@ def own_work():
     print_times(works)
     print(f"| Its peak extra memory | {peak_memory(weibull_study) / 1e6:.0f} MB |")
     code = "import statsmodels.base.model, time; t = time.perf_counter(); import relmodels;"
-    code += "print(time.perf_counter() - t)"
+    code += "relmodels.Weibull; print(time.perf_counter() - t)"
     added = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))
-    print(f"| Import, after statsmodels' base model | {duration(added)} |")
+    print(f"| Import of `Weibull`, after statsmodels' base model | {duration(added)} |")
 
 
 def scaling():
