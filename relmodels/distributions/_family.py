@@ -166,7 +166,7 @@ class Family(ABC):
 
     def mean_service(self, *linked: float) -> Array:
         """Of one unit that runs to failure. A life below 0 gives no service, not less."""
-        starts_whole = not self.log_survival(np.zeros(1), *map(np.asarray, linked))[0] < 0
+        starts_whole = not self.log_survival(np.zeros(1), *linked)[0] < 0
         return self.mean(*linked) if starts_whole else self.integral(1, np.inf, *linked)
 
     def _knots(self, *linked: Array) -> Array:

@@ -9,7 +9,7 @@ from relmodels.common._arrays import Array
 from relmodels.inference._corrections import JointCorrection
 from relmodels.inference._likelihood import Correction, Likelihood
 from relmodels.inference._parameters import spans
-from relmodels.numerics._newton import Derivatives, Optimum
+from relmodels.numerics._newton import Derivatives, Optimum, open_box
 
 
 class JointLikelihood(Likelihood):
@@ -25,7 +25,7 @@ class JointLikelihood(Likelihood):
         self.flattest = max(part.flattest for part in parts)
         self.widening = max(part.widening for part in parts)
         if any(part.box is not None for part in parts):
-            self.box = np.tile([[-np.inf], [np.inf]], self.size)
+            self.box = open_box(self.size)
             for part, place in self._each():
                 if part.box is not None:
                     self.box[:, place] = part.box

@@ -34,6 +34,10 @@ class Optimum:
         theta, value, gradient, hessian, converged = (array[key] for array in arrays)
         return Optimum(theta, value, gradient, hessian, converged, self.iterations)
 
+    def highest(self, among: Array) -> "Optimum":
+        """The best of the problems marked, as a stack of one."""
+        return self[np.array([np.argmax(np.where(among, self.value, -np.inf))])]
+
     def is_strict(self, flattest: float = FLATTEST) -> Array:
         """Converged, and curved downward in every direction: not a saddle or a plateau."""
         if self.hessian.shape[1] == 2:
@@ -137,6 +141,11 @@ def _is_finite(value: Array, hessian: Array) -> Array:
 
 
 @quietly
+def open_box(size: int) -> Array:
+    """A ``box`` with no limits yet."""
+    return np.tile([[-np.inf], [np.inf]], size)
+
+
 def maximise(
     objective: Objective,
     start: Array,

@@ -23,7 +23,7 @@ from relmodels.inference._targets import HasExactLimits, Targets
 from relmodels.numerics._basis import INTERCEPT, Basis
 from relmodels.numerics._blocks import BLOCK, blocks
 from relmodels.numerics._calculus import STEP
-from relmodels.numerics._newton import Optimum, apply, dot
+from relmodels.numerics._newton import Optimum, apply, dot, open_box
 from relmodels.repairable._fleet import Fleet
 from relmodels.repairable._forms import Form, log_mass, moments
 from relmodels.repairable._handbook import crow_factors, is_at_end
@@ -298,7 +298,7 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
     def bounded(self, least_shape: float = _LEAST_SHAPE) -> Self:
         """The same, kept to positive shapes."""
         bounded = copy.copy(self)
-        free = np.tile([[-np.inf], [np.inf]], self.size)
+        free = open_box(self.size)
         bounded.box = free if self.box is None else self.box.copy()
         bounded.box[0, self.basis.size] = least_shape * self.span
         return bounded

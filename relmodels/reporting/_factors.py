@@ -90,14 +90,17 @@ def _terms(factors: pd.DataFrame, fit: Callable[[pd.DataFrame], Any]) -> list[_T
                     name, cells.to_numpy(float), bool(_STRESS.search(name)) and cells.min() > 0
                 )
             )
+    best = None
     for name, cells in factors.select_dtypes("number").items():
         if cells.min() > 0 and cells.nunique() > 2:
             other = [
                 _quantity(name, cells.to_numpy(float), x.label == name) if x.factor == name else x
                 for x in terms
             ]
-            if fit(_design(other)).llf > fit(_design(terms)).llf + _CLEARLY:
-                terms = other
+            rival = fit(_design(other)).llf
+            best = fit(_design(terms)).llf if best is None else best
+            if rival > best + _CLEARLY:
+                terms, best = other, rival
     return terms
 
 

@@ -35,8 +35,9 @@ def add_causes(
         return
     main = [x for x in counts.index[:_MAIN_CAUSES] if x != _OTHERS]
     per, records = RateUnit.for_rate(len(log.ages) / log.watched.sum(), f"({unit})"), {}
-    for cause in main:
-        own, calm = (x.keeping(causes[x.places] == cause) for x in (log, steady))
+    histories = {cause: log.keeping(causes[log.places] == cause) for cause in main}
+    for cause, own in histories.items():
+        calm = steady.keeping(causes[steady.places] == cause)
         count, time = own.counts.sum(keepdims=True), own.watched.sum(keepdims=True)
         rates = rate_figures(count, time, alpha, own.dispersion)
         scaled = per.factor * np.array([*rates.values()], float)
@@ -50,7 +51,7 @@ def add_causes(
     said = f"By cause: {named}, of {counted(counts.sum(), 'order')}."
     if len(main) > 1:
         first, second = counts.iloc[:2]
-        bursts = max(log.keeping(causes[log.places] == x).dispersion for x in main[:2])
+        bursts = max(histories[x].dispersion for x in main[:2])
         is_clear = first - second > -ndtri(alpha / 2) * np.sqrt((first + second) * bursts)
         said += f" {main[0]} is clearly the commonest." if is_clear else " The lead may be chance."
     for trend in ("worsening", "improving"):

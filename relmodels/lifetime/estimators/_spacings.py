@@ -64,8 +64,6 @@ class Spacings(LifetimeEstimator):
             assert isinstance(likelihood, ShiftedLikelihood)
             optimum = likelihood.local_maxima(None, MAXITER)
             if optimum.converged.any():
-                best = optimum.theta[
-                    [np.argmax(np.where(optimum.converged, optimum.value, -np.inf))]
-                ]
+                best = optimum.highest(optimum.converged).theta
                 params[sample] = likelihood.to_params(np.maximum(best, likelihood.location_box[0]))
         return params

@@ -24,7 +24,7 @@ from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP, with_complex_step
-from relmodels.numerics._newton import MAXITER, Optimum, maximise
+from relmodels.numerics._newton import MAXITER, Optimum, maximise, open_box
 
 _UNFAILED = np.array([0.02, 0.3, 2.0])  # starts: weak units still running, for each that failed
 _AT_ONE = 1e-6  # a log fraction this near 0 is at its bound
@@ -53,7 +53,7 @@ class LimitedLikelihood(NumericLikelihood):
         self._plain_for = partial(plain, family.base)
         self._first_entry = 0.0 if data.entry is None else data.entry[data.informative].min()
         super().__init__(family, data, bases)
-        self.box = np.tile([[-np.inf], [np.inf]], self.size)
+        self.box = open_box(self.size)
         self.box[1, -1] = 0
 
     @cached_property
@@ -163,7 +163,7 @@ class LimitedLikelihood(NumericLikelihood):
         proper = optimum.is_strict(self.flattest) & (optimum.theta[:, -1] < -_AT_ONE)
         proper &= optimum.value > self._plain_value
         if proper.any():
-            return optimum[np.array([np.argmax(np.where(proper, optimum.value, -np.inf))])]
+            return optimum.highest(proper)
         if maxiter < MAXITER and optimum.iterations >= maxiter:
             raise NoEstimateError(f"The fit did not converge in {maxiter} steps. Raise maxiter.")
         raise NoEstimateError(
@@ -316,7 +316,7 @@ class LimitedRegression(LimitedLikelihood):
                 "failures do not level off, or there are none. Merge levels, use fewer terms, or "
                 "use the plain model, such as Weibull."
             )
-        return optimum[np.array([np.argmax(np.where(proper, optimum.value, -np.inf))])]
+        return optimum.highest(proper)
 
     def _fraction(self) -> Quantity:
         def logit(at: Array, *linked: Array) -> Array:

@@ -20,7 +20,7 @@ from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._blocks import batches
 from relmodels.numerics._calculus import STEP
-from relmodels.numerics._newton import Optimum, maximise
+from relmodels.numerics._newton import Optimum, maximise, open_box
 
 _PLACES = (np.arange(9) + 0.5) / 9
 _ROUNDS = 6
@@ -138,7 +138,7 @@ class ShiftedLikelihood(NumericLikelihood):
         self.first_failure = (data.failed_by + data.leeway)[self.used].min()
         # Chosen by simulation. It fades slowly: under a shape of 2 the fit is never regular.
         self.widening = 1.5 / self.failures[0] ** 0.25
-        self.location_box = np.tile([[-np.inf], [np.inf]], self.size)
+        self.location_box = open_box(self.size)
         self.location_box[:, -1] = 0, _DEPTHS[-1]
         self.box = self.location_box.copy()
         if family.has_free_shape and data.exact.any():
@@ -221,7 +221,7 @@ class ShiftedLikelihood(NumericLikelihood):
         depth = optimum.theta[:, -1]
         interior = optimum.is_strict() & (depth > _AT_BOUND) & (depth < _DEPTHS[-1] - _AT_BOUND)
         if interior.any():
-            return optimum[np.array([np.argmax(np.where(interior, optimum.value, -np.inf))])]
+            return optimum.highest(interior)
         if (optimum.converged & (depth <= _AT_BOUND)).any():
             cause = "it is highest with no failure-free period, so Weibull suits the data"
         elif optimum.iterations >= maxiter:

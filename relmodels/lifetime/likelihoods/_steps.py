@@ -85,15 +85,13 @@ class StepLikelihood(CensoredLikelihood):
             "z_slopes": np.dstack([-a[..., None] * mean, -self.family.sign * a * u])[
                 ..., : self.size
             ],
-            **{
-                "a": a,
-                "u": u,
-                "slope": slope,
-                "curvature": curvature,
-                "by_u": by_u,
-                "mean": mean,
-                "shares": shares,
-            },
+            "a": a,
+            "u": u,
+            "slope": slope,
+            "curvature": curvature,
+            "by_u": by_u,
+            "mean": mean,
+            "shares": shares,
         }
 
     def evaluate(self, theta: Array, samples: Array) -> Derivatives:
@@ -132,7 +130,7 @@ class StepLikelihood(CensoredLikelihood):
                 "least two loads, and more than there are parameters: add units, or fix the "
                 "shape with shape=."
             )
-        return optimum[np.array([np.argmax(np.where(proper, optimum.value, -np.inf))])]
+        return optimum.highest(proper)
 
     def unseen_failures(self, optimum: Optimum) -> Array:
         return np.array([self.data.counts[0] @ ~self.data.exact[0]])

@@ -12,7 +12,7 @@ from relmodels.distributions._generalized_gamma import GeneralizedGammaFamily
 from relmodels.lifetime._model import LifetimeModel
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
-from relmodels.numerics._newton import MAXITER, Optimum, invert
+from relmodels.numerics._newton import MAXITER, Optimum, invert, open_box
 
 _MOST_Q = 8.0
 _LEVELS_OFF = 4.0  # about so far from its estimate, in q
@@ -23,7 +23,7 @@ class GeneralizedGammaLikelihood(NumericLikelihood):
 
     def __init__(self, family: Family, data: Lifetimes, bases: Sequence[Basis]) -> None:
         super().__init__(family, data, bases)
-        self.box = np.tile([[-np.inf], [np.inf]], self.size)
+        self.box = open_box(self.size)
         self.box[:, -1] = -_MOST_Q, _MOST_Q
 
     def root_at_plateau(self, mle: Optimum) -> Array:
