@@ -142,20 +142,24 @@ class Family(ABC):
             return self._solve_age(1e-2, cumulative_hazard, *linked)
         return self.age_at(cumulative_hazard, *linked)
 
+    def _near_age(self, cumulative_hazard: Array, *linked: Array) -> tuple[Array, Array]:
+        """On the axis: where to start the search for that age, and a step; 0 if it is exact."""
+        goal = np.log(cumulative_hazard)
+        return np.where(np.isfinite(goal), linked[0], goal), np.ones(len(goal))
+
     def _solve_age(self, tolerance: float, cumulative_hazard: Any, *linked: Any) -> Array:
         arrays = np.broadcast_arrays(cumulative_hazard, *linked)
         hazard, *flat = (np.asarray(array, dtype=float).ravel() for array in arrays)
-        goal, centre = np.log(hazard), flat[0]
-        todo = np.flatnonzero(np.isfinite(goal + centre))
+        found, step = self._near_age(hazard, *flat)
+        todo = np.flatnonzero(np.isfinite(found) & (step > 0))
 
         def excess(x: Array, active: Array) -> Array:
-            chosen = todo[active]
-            log_survival = self.log_survival(np.exp(centre[chosen] + x), *(y[chosen] for y in flat))
-            return np.log(0 - log_survival) - goal[chosen]
+            own = todo[active]
+            age = self.from_axis(found[own] + step[own] * x)
+            return np.log((0 - self.log_survival(age, *(y[own] for y in flat))) / hazard[own])
 
-        log_age = np.where(np.isfinite(goal), centre, goal)
-        log_age[todo] += solve_increasing(excess, np.zeros(len(todo)), 700, tolerance)
-        return np.exp(log_age).reshape(arrays[0].shape)
+        found[todo] += step[todo] * solve_increasing(excess, np.zeros(len(todo)), 700, tolerance)
+        return self.from_axis(found).reshape(arrays[0].shape)
 
     def quantile(self, p: Any, *linked: Any) -> Array:
         return self.age_at(-np.log1p(-p), *linked)

@@ -9,7 +9,6 @@ from scipy.special import expit, log_expit
 from relmodels.common._arrays import Array
 from relmodels.distributions._family import Family, Parameter
 from relmodels.distributions._location_scale import LocationScale
-from relmodels.numerics._calculus import solve_increasing
 
 
 class Mixed(Family):
@@ -53,26 +52,14 @@ class Mixed(Family):
     def log_reached(self, age: Any, *linked: Any) -> Array:
         return np.where(age > 0, self.log_survival(age, *linked), 0)
 
-    def age_at(self, cumulative_hazard: Any, *linked: Any) -> Array:
-        """It lies between the parts' own."""
-        hazard, *flat = (
-            np.ravel(x).astype(float) for x in np.broadcast_arrays(cumulative_hazard, *linked)
-        )
-        one, other = (self.to_axis(self.base.age_at(hazard, *x)) for x in self.parts(flat))
-        found, reach = (one + other) / 2, abs(one - other) / 2
-        todo = np.flatnonzero(np.isfinite(found) & (reach > 0))
-
-        def excess(x: Array, active: Array) -> Array:
-            own = todo[active]
-            reached = self.log_survival(
-                self.from_axis(found[own] + reach[own] * x), *(y[own] for y in flat)
-            )
-            return np.log(-reached / hazard[own])
-
-        found[todo] += reach[todo] * solve_increasing(excess, np.zeros(len(todo)), 1, 1e-12).clip(
-            -1, 1
-        )
-        return self.from_axis(found).reshape(np.broadcast(cumulative_hazard, *linked).shape)
+    def _near_age(self, cumulative_hazard: Array, *linked: Array) -> tuple[Array, Array]:
+        """It lies between the parts' own, and is before either part alone has failed enough."""
+        ages = [self.to_axis(self.base.age_at(cumulative_hazard, *x)) for x in self.parts(linked)]
+        failed, latest = -np.expm1(-cumulative_hazard), np.maximum(*ages)
+        for own, way in zip(self.parts(linked), (1, -1), strict=True):
+            alone = self.base.quantile(failed / expit(way * linked[-1]), *own)
+            latest = np.fmin(latest, self.to_axis(alone))
+        return latest, (latest - np.minimum(*ages)) / 2
 
     def integral(self, power: int, until: Any, *linked: Any) -> Array:
         first, second = (self.base.integral(power, until, *x) for x in self.parts(linked))

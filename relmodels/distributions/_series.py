@@ -11,7 +11,6 @@ import numpy as np
 from relmodels.common._arrays import Array
 from relmodels.distributions._family import AT_ONCE, Family
 from relmodels.numerics._blocks import in_batches
-from relmodels.numerics._calculus import solve_increasing
 
 # Panels for an incidence, cut at these cumulative hazards of the cause and of the whole unit.
 _KNOTS = np.exp(np.r_[-36:-8:2.0, -8:-2:1.0, -2:3.8:0.3])
@@ -78,24 +77,15 @@ class Series(Family):
         density = self.log_hazard(t, *linked) + self.log_survival(t, *linked)
         return np.where(np.isinf(t), -np.inf, density)
 
-    def age_at(self, cumulative_hazard: Any, *linked: Any) -> Array:
+    def _near_age(self, cumulative_hazard: Array, *linked: Array) -> tuple[Array, Array]:
         """It lies between the ages at which the worst of k causes has 1 / k of it, and all."""
-        arrays = np.broadcast_arrays(cumulative_hazard, *linked)
-        hazard, *flat = (np.asarray(array, dtype=float).ravel() for array in arrays)
         earliest, latest = (
-            self.to_axis(reduce(np.minimum, (x.age_at(each, *own) for x, own in self.parts(flat))))
-            for each in (hazard / len(self.causes), hazard)
+            self.to_axis(
+                reduce(np.minimum, (x.age_at(each, *own) for x, own in self.parts(linked)))
+            )
+            for each in (cumulative_hazard / len(self.causes), cumulative_hazard)
         )
-        width = np.where(np.isfinite(earliest), latest - earliest, 1.0)
-        todo = np.flatnonzero(np.isfinite(latest) & (width > 0))
-
-        def excess(x: Array, active: Array) -> Array:
-            chosen = todo[active]
-            age = self.from_axis(latest[chosen] + width[chosen] * x)
-            return np.log((0 - self.log_survival(age, *(y[chosen] for y in flat))) / hazard[chosen])
-
-        latest[todo] += width[todo] * solve_increasing(excess, np.zeros(len(todo)), 700, 1e-11)
-        return self.from_axis(latest).reshape(arrays[0].shape)
+        return latest, np.where(np.isfinite(earliest), latest - earliest, 1.0)
 
     def _moment(self, power: int, *linked: Any) -> Array:
         """E[T ** power], with the part that a normal cause puts below 0."""

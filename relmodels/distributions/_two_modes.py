@@ -37,6 +37,13 @@ class TwoModes(Family):
         since = np.maximum(self._since(t, linked), 0)
         return np.exp(_WEIBULL.z(t, *linked[:2])), np.exp(_WEIBULL.z(since, *linked[2:4]))
 
+    def _near_age(self, cumulative_hazard: Array, *linked: Array) -> tuple[Array, Array]:
+        """It lies between the ages at which the worse mode has half of it, and all."""
+        both = cumulative_hazard * [[0.5], [1]]
+        second = _WEIBULL.age_at(both, *linked[2:4]) + sum(linked[4:])
+        earliest, latest = np.log(np.minimum(_WEIBULL.age_at(both, *linked[:2]), second))
+        return latest, np.where(np.isfinite(earliest), latest - earliest, 1.0)
+
     def log_survival(self, t: Array, *linked: Any) -> Array:
         first, second = self.hazards(t, *linked)
         return -(first + second)

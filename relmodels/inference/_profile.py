@@ -1,5 +1,7 @@
 """Likelihood bounds: psi where the signed root, r or r*, reaches its critical value."""
 
+from functools import cached_property
+
 import numpy as np
 
 from relmodels.common._arrays import Array, quietly
@@ -166,6 +168,7 @@ class _Path:
         self.has_planes = targets.quantities[targets.kinds[0]].plane is not None
         self.mle, self.last = statistic.mle[targets.samples], statistic.mle[targets.samples]
         self.last_x = np.zeros(len(psi))
+        self.plain_root = np.full(len(psi), np.inf)  # |r| where each search ended, even in failure
 
     def _remember(self, optimum: Optimum, x: Array, points: Array, chosen: Array) -> None:
         self.last_x[points[chosen]] = x[chosen]
@@ -222,22 +225,29 @@ class _Path:
         likelihood, start = targets.likelihood, self.last.theta[points]
         if likelihood.has_kinks and (abs(x - self.last_x[points]) > _NO_RESCAN).any():
             start = self._best_start(penalised, start, points)
-        optimum = maximise(penalised, start, tolerance=1e-12, box=likelihood.box, maxiter=80)
+        optimum = maximise(
+            penalised, start, tolerance=1e-12, patience=8, box=likelihood.box, maxiter=80
+        )
         unfinished = ~(promised_gain(optimum, likelihood.box) < _UNFINISHED)
         # Along the contour the penalised Hessian is the Lagrangian's, which is what r* needs.
         optimum.value, optimum.gradient, _ = likelihood.evaluate(optimum.theta, targets.samples)
+        self.plain_root[points] = self.statistic.root(optimum.value, targets.samples)
         optimum.value[unfinished & (not likelihood.has_kinks)] = np.nan
         psi, normal, _ = targets.derivatives(optimum.theta)
         return optimum, tangents(normal), psi
 
+    @cached_property
+    def _scans(self) -> Array:
+        """Where each target's scan of the last coordinate starts: where the one before ended."""
+        se = np.sqrt(np.linalg.inv(-self.mle.hessian)[:, -1, -1])
+        starts = np.repeat(self.mle.theta[:, None], len(_OFFSETS), axis=1)
+        starts[:, :, -1] += se[:, None] * _OFFSETS
+        return starts
+
     def _best_start(self, objective: Objective, start: Array, points: Array) -> Array:
         """Kinks would trap Newton's method, so first scan the last coordinate."""
-        box, mle = self.targets.likelihood.box, self.mle[points]
+        box, starts = self.targets.likelihood.box, np.hstack([start[:, None], self._scans[points]])
         assert box is not None
-        se = np.sqrt(np.linalg.inv(-mle.hessian)[:, -1, -1])
-        starts = np.repeat(mle.theta[:, None], len(_OFFSETS) + 1, axis=1)
-        starts[:, 1:, -1] += se[:, None] * _OFFSETS
-        starts[:, 0] = start
 
         def constrained(theta: Array, rows: Array) -> Derivatives:
             value, gradient, hessian = objective(theta, rows // starts.shape[1])
@@ -246,9 +256,11 @@ class _Path:
             return value, gradient, hessian
 
         flat = np.clip(starts.reshape(-1, start.shape[1]), box[0], box[1])
-        optimum = maximise(constrained, flat, tolerance=1e-5, box=box, maxiter=20)
+        optimum = maximise(constrained, flat, tolerance=_UNFINISHED, box=box, maxiter=20)
         best = np.nan_to_num(optimum.value, nan=-np.inf).reshape(len(start), -1).argmax(axis=1)
-        return optimum.theta.reshape(starts.shape)[np.arange(len(start)), best]
+        ends = optimum.theta.reshape(starts.shape)
+        self._scans[points] = ends[:, 1:]
+        return ends[np.arange(len(start)), best]
 
     def change_ridges(self, x: Array, points: Array, rivals: Array) -> Array:
         """Move the points for which one of ``rivals`` leads to a higher maximum, and list them."""
@@ -311,21 +323,23 @@ def searched_limits(
     reach = 3 * np.arcsinh(np.minimum(reach, targets.likelihood.farthest) / 3)
     x, limits = 3 * np.arcsinh(critical / 3), np.full(len(targets), np.nan)
 
-    is_open, (last_x, last) = np.zeros(len(targets), dtype=bool), np.zeros((2, len(targets)))
+    is_open, is_lost = np.zeros((2, len(targets)), dtype=bool)
+    last_x, last = np.zeros((2, len(targets)))
 
     def excess(x: Array, points: Array) -> Array:
         statistic, reached = path.at(x, points)
-        is_far = (reached > quantity.ceiling) & (x > 0)
-        short = abs(critical[points]) - abs(statistic)
+        goal, known = critical[points], np.isfinite(statistic)
+        short, is_manyfold = abs(goal) - abs(statistic), abs(reached - psi[points]) > _MANYFOLD
         # Far out, a statistic that would fall short even at thrice its pace has levelled off.
         stride, rise = abs(x) - abs(last_x[points]), abs(statistic - last[points])
-        is_level = abs(x) > np.where(abs(reached - psi[points]) > _MANYFOLD, 2.5, _FAR_OUT)
+        is_level = abs(x) > np.where(is_manyfold, 2.5, _FAR_OUT)
         is_level &= 3 * rise * (reach[points] - abs(x)) < short * stride
-        is_level &= (stride > 0.8) & (x * critical[points] > 0) & (short > 0)
-        is_open[points] = is_far & (statistic < critical[points]) | is_level
-        known = np.isfinite(statistic)
+        is_level &= (stride > 0.8) & (x * goal > 0) & (short > 0)
+        is_open[points] = is_level | (reached > quantity.ceiling) & (x > 0) & (statistic < goal)
+        # A search that fails far out, at a plausible point, shows that the limit is out of reach.
+        is_lost[points] = ~known & is_manyfold & (path.plain_root[points] < abs(goal))
         last_x[points[known]], last[points[known]] = x[known], statistic[known]
-        return np.where(is_open[points], 0, statistic - critical[points])
+        return np.where(is_open[points] | is_lost[points], 0, statistic - goal)
 
     def search(points: Array) -> Array:
         """Extend the limits of some targets, and list those that are finite."""
@@ -338,7 +352,7 @@ def searched_limits(
         )
         x[is_open] = np.copysign(np.inf, x[is_open])
         # Where r* turns back, the search can run out the wrong way.
-        x[np.isinf(x) & (x * critical < 0)] = np.nan
+        x[is_lost | np.isinf(x) & (x * critical < 0)] = np.nan
         found, finite = psi + se * _distance(x), points[np.isfinite(x[points])]
         if finite.size and not path.has_planes:
             found[finite] = path.at(x[finite], finite)[1]

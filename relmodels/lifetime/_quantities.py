@@ -85,16 +85,20 @@ def limits_by_cdf(
     """Limits on quantiles that are not smooth: the ages at which the cdf's limits reach each p.
 
     ``guess`` is where to start, and ``unit`` a step, on the quantile's working scale. A limit that
-    lies over 25 steps away is left open.
+    lies over 25 steps away is left open. Where the cdf's own limit keeps failing, the next age
+    that is surely beyond will do.
     """
     goal = np.log(-np.log1p(-targets.at))
     cdf = replace(cdf, ceiling=goal.max(initial=-np.inf) + 2)  # beyond, only the side matters
+    failures = np.zeros(len(goal))
 
     def excess(x: Array, active: Array) -> Array:
         own = targets[active]
         ages = own.natural(guess[active] + unit[active] * x)
         points = RowTargets.of(own.likelihood, cdf, own.samples, ages, own.rows)
         limits = maximum.limits_at(points, -critical[active], corrected)
-        return np.where(np.isnan(limits), -critical[active] * np.inf, limits) - goal[active]
+        failures[active] += np.isnan(limits)
+        gap = np.where(np.isnan(limits), -critical[active] * np.inf, limits) - goal[active]
+        return np.where((failures[active] > 2) & (gap * critical[active] > 0), 0, gap)
 
     return guess + unit * solve_increasing(excess, np.zeros(len(goal)), reach=25, tolerance=1e-6)

@@ -14,7 +14,7 @@ MAXITER = 200
 FLATTEST = 1e-9  # any less curvature, in well-scaled coordinates, is a plateau
 _NOISY_GAIN = 1e-9  # a promised gain this small that has stopped falling is rounding error
 _SHORT_STEP = 1e-3  # a likelihood that levels off at infinity has tiny gains too, but long steps
-_LEAST_SHARE = 1e-9  # of Newton's step: if even this does not ascend, nothing will
+_LEAST_RISE = 1e-3  # of what a step promised, or of 1: any less is no headway
 _AT_BOUND = 1e-12  # a step that was cut to fit the box ends this near its bound
 
 
@@ -140,25 +140,27 @@ def _is_finite(value: Array, hessian: Array) -> Array:
     return np.isfinite(value + np.einsum("eij->e", hessian))
 
 
-@quietly
 def open_box(size: int) -> Array:
     """A ``box`` with no limits yet."""
     return np.tile([[-np.inf], [np.inf]], size)
 
 
+@quietly
 def maximise(
     objective: Objective,
     start: Array,
     *,
     maxiter: int = MAXITER,
     tolerance: float = 1e-17,
+    patience: int = 18,
     box: Array | None = None,
     plane: Array | None = None,
 ) -> Optimum:
     """Maximise from each row of ``start``; ``objective(theta, problems)`` gives three derivatives.
 
     ``box`` holds a row of lower and a row of upper limits. ``plane`` holds, for each problem, the
-    axes along which it may move. ``tolerance`` is on the gain that a further step promises.
+    axes along which it may move. ``tolerance`` is on the gain that a further step promises. A
+    search is given up after ``patience`` steps in a row without headway.
     """
     count = len(start)
     theta = start.copy()
@@ -168,6 +170,7 @@ def maximise(
     if len(active) < count:
         theta, value, gradient, hessian = (x[active] for x in (theta, value, gradient, hessian))
     share, last_gain = np.ones(len(active)), np.full(len(active), np.inf)
+    idle = np.zeros(len(active))
     while len(active):
         limit = share
         if plane is not None:
@@ -183,7 +186,7 @@ def maximise(
         relative = step / (1 + abs(theta))
         length = np.sqrt(np.einsum("ei,ei->e", relative, relative))
         settled = (gain < tolerance) | ((gain < _NOISY_GAIN) & (gain >= last_gain))
-        stop = settled | (share < _LEAST_SHARE) | (optimum.iterations >= maxiter)
+        stop = settled | (idle >= patience) | (optimum.iterations >= maxiter)
         if stop.any():
             arrived = settled & (length < _SHORT_STEP)
             final = theta + np.where(arrived[:, None], step, 0)
@@ -195,9 +198,10 @@ def maximise(
             optimum.hessian[ended] = hessian[stop]
             if len(ended) == len(active):
                 break
-            state = (active, theta, value, gradient, hessian, step, gain, length, share, limit)
-            active, theta, value, gradient, hessian, step, gain, length, share, limit = (
-                x[~stop] for x in state
+            state = (active, theta, value, gradient, hessian, idle)
+            active, theta, value, gradient, hessian, idle = (x[~stop] for x in state)
+            step, gain, length, share, limit = (
+                x[~stop] for x in (step, gain, length, share, limit)
             )
         optimum.iterations += 1
         trial = theta + np.minimum(limit, 2 * share / length)[:, None] * step
@@ -205,6 +209,7 @@ def maximise(
         # Near the maximum, rounding error in the value must not turn a good step away.
         slack = np.where(gain < 1e-7, 1e-6, 0) + 1e-14 * abs(value)
         better = (new[0] >= value - slack) & _is_finite(new[0], new[2])
+        idle = np.where(new[0] > value + _LEAST_RISE * np.minimum(gain, 1), 0, idle + 1)
         if better.all():
             theta, (value, gradient, hessian) = trial, new
             share, last_gain = np.minimum(4 * share, 1), gain

@@ -7,12 +7,13 @@ log of the age for a power law, whose slope is its shape, and otherwise the age 
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel, xlogy
+from scipy.special import xlogy
 
 from relmodels.common._arrays import Array
 from relmodels.inference._count import log1p_ratio
 
 _LONGEST = 1e300  # stands for an infinite age, which times a slope of 0 would be NaN
+_FLAT = 1e-100  # stands for a slope of 0
 # Under this rise across a stretch the closed forms of its moments cancel, and Bernoulli's series
 # are exact to rounding.
 _GENTLE = 0.2
@@ -22,7 +23,8 @@ _VARIANCE_SERIES = [1 / 12, -1 / 240, 1 / 6048, -1 / 172800, 1 / 5322240]
 
 def log_mass(slope: Any, bottom: Any, top: Any, width: Any) -> Array:
     """log of the integral of exp(slope * x) over a stretch, whose width is given for precision."""
-    length = np.where(np.isinf(width), 1 / abs(slope), width * exprel(-abs(slope) * width))
+    rate = np.maximum(abs(slope), _FLAT)
+    length = np.expm1(-rate * width) / -rate
     return np.fmax(slope * bottom, slope * top) + np.log(length)
 
 
@@ -39,7 +41,8 @@ def moments(slope: Any, width: Any) -> tuple[Array, Array]:
     rise = slope * width
     if np.isinf(width).all():
         return 1 / slope + np.zeros(rise.shape), 1 / slope**2 + np.zeros(rise.shape)
-    square, steep = rise * rise, ~(abs(rise) < _GENTLE)
+    square = rise * rise
+    steep = np.unravel_index(np.flatnonzero(~(square < _GENTLE**2)), rise.shape)
     depth = width * (0.5 - rise * _series(square, _MEAN_SERIES))
     variance = width * width * _series(square, _VARIANCE_SERIES)
     slope, width, rise = (np.broadcast_to(x, rise.shape)[steep] for x in (slope, width, rise))
