@@ -361,10 +361,8 @@ class WaldTests(ParameterTable):
         for word in combine_terms or ():
             tests.append((word, np.vstack([x for name, x in terms.items() if word in name])))
         if rows.shape_exog is not None and rows.shape_encoding is not None:
-            picks, places = (
-                picks[-len(rows.shape_names) :],
-                rows.shape_encoding.info.term_name_slices,
-            )
+            picks = picks[-len(rows.shape_names) :]
+            places = rows.shape_encoding.info.term_name_slices
             tests += [(f"shape: {name}", picks[place]) for name, place in places.items()]
         # Shown no formula, statsmodels tests just these, whichever engine has been chosen.
         plain, names = self._plain, self.model.exog_names

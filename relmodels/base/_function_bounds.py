@@ -208,14 +208,12 @@ def _flatten(returned: Any, labelled: bool = True) -> tuple[Array, Any]:
         values = np.zeros(0)
     if returned is None or not values.size:
         raise TypeError(f"The function must return one or more numbers; got {returned!r}.")
-    if labelled and isinstance(returned, pd.DataFrame):
+    if not labelled:
+        return values, None
+    if isinstance(returned, pd.DataFrame):
         axes = [returned.index.to_flat_index(), returned.columns.to_flat_index()]
         return values, pd.MultiIndex.from_product(axes)
-    if labelled:
-        return values, returned.index if isinstance(returned, pd.Series) else pd.RangeIndex(
-            values.size
-        )
-    return values, None
+    return values, returned.index if isinstance(returned, pd.Series) else pd.RangeIndex(len(values))
 
 
 @quietly

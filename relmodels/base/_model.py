@@ -261,10 +261,8 @@ class Model(Saved, GenericLikelihoodModel):
         """statsmodels' own view of the data, which its tests and tables read names from."""
         rows, endog, exog = self._problem.rows, self._problem.observed, self.exog
         if rows.index is not None:
-            endog, exog = (
-                pd.Series(endog, rows.index),
-                pd.DataFrame(exog, rows.index, rows.exog_names),
-            )
+            endog = pd.Series(endog, rows.index)
+            exog = pd.DataFrame(exog, rows.index, rows.exog_names)
         data = handle_data(endog, exog, hasconst=bool(self.k_constant))
         data.xnames, data.ynames = self.exog_names, self.endog_names
         if rows.encoding is not None and not rows.encoding.has_changed:

@@ -470,11 +470,9 @@ class Fit(ABC):
     def null_llf(self) -> float:
         """The log-likelihood without covariates."""
         self.need_likelihood("The likelihood-ratio test")
-        return (
-            self.llf
-            if not self.problem.has_covariates
-            else self.problem.without_covariates().fit().llf
-        )
+        if not self.problem.has_covariates:
+            return self.llf
+        return self.problem.without_covariates().fit().llf
 
     @property
     def independent_units(self) -> float:
@@ -492,11 +490,9 @@ class Fit(ABC):
     def df_inference(self) -> int:
         """The degrees of freedom of t and F: with clusters, one less than their number."""
         clusters = self.cluster_count
-        return (
-            self.problem.df_resid
-            if clusters is None or not self.settings.df_correction
-            else clusters - 1
-        )
+        if clusters is None or not self.settings.df_correction:
+            return self.problem.df_resid
+        return clusters - 1
 
     def score_spread(self, clusters: Array | None = None) -> Array:
         """The sum of the squared scores by theta, of each unit or cluster."""
@@ -523,10 +519,8 @@ class Fit(ABC):
         if not settings.is_sandwich:
             return bread
         meat, units = self.score_spread(settings.clusters), self.independent_units
-        clusters, factor = (
-            self.cluster_count,
-            units / (units - size) if settings.cov_type == "HC1" else 1.0,
-        )
+        clusters = self.cluster_count
+        factor = units / (units - size) if settings.cov_type == "HC1" else 1.0
         if clusters == 1:
             raise DataError("groups has one cluster only. A sandwich needs several.")
         if clusters is not None and settings.use_correction:

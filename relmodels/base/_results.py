@@ -194,7 +194,8 @@ class Results(StatsmodelsResults, Curves, ShowsSummary):
             facts.append(("Covariance", self.cov_type))
             if self.df_model and self.k_constant and not fit.settings.is_sandwich:
                 facts.append(("LR test p-value", show_pvalue(self._llr_pvalue_or_nan())))
-        (lower, upper), letter = self._wald_limits(alpha).T, "t" if self.use_t else "z"
+        lower, upper = self._wald_limits(alpha).T
+        letter = "t" if self.use_t else "z"
         columns = {
             "coef": fit.params,
             "std err": self._errors(),

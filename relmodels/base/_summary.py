@@ -3,7 +3,6 @@
 import csv
 import html
 import io
-import re
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ from statsmodels.iolib.table import SimpleTable
 from relmodels.base._docstrings import explained
 from relmodels.common._arrays import Array
 from relmodels.common._saving import Saved
-from relmodels.common._text import show, show_pvalue
+from relmodels.common._text import not_a_formula, show, show_pvalue
 
 _WIDTH = 78
 _LATEX = {
@@ -214,9 +213,7 @@ class Summary(statsmodels_summary.Summary):
             rows += [[], [caption], *table]
         rows += [[], *([note] for note in self.notes)]
         text = io.StringIO()
-        # A spreadsheet would run a label such as =A1 as a formula.
-        formula = re.compile(r"^(?=[=+@]|-(?!$|inf$|[\d.e+-]+$))")
-        csv.writer(text).writerows([formula.sub("'", cell) for cell in row] for row in rows)
+        csv.writer(text).writerows(map(not_a_formula, row) for row in rows)
         return text.getvalue()
 
 

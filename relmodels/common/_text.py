@@ -57,3 +57,8 @@ def counted(number: float, noun: str) -> str:
 def first_sentence(message: object) -> str:
     """The cause in one of our messages, without its advice or its full stop."""
     return str(message).partition(". ")[0].rstrip(".")
+
+
+def not_a_formula(cell: str) -> str:
+    """With a quote before text that a spreadsheet would run, such as =A1 but not -1.5."""
+    return re.sub(r"^(?=[=+@\t\r]|-(?!$|inf$|[\d.]+(e[+-]?\d+)?$))", "'", cell)

@@ -41,10 +41,8 @@ def dispersion_test(fit: CountFit) -> HypothesisTest:
     Cameron and Trivedi (1998), *Regression Analysis of Count Data*, Cambridge.
     """
     _check_testable(fit)
-    pearson, df = (
-        fit.total(fit.pearson_residuals**2),
-        fit.problem.nobs - len(fit.problem.rows.exog_names),
-    )
+    pearson = fit.total(fit.pearson_residuals**2)
+    df = fit.problem.nobs - len(fit.problem.rows.exog_names)
     note = (
         f"The statistic is Pearson's chi-square, {pearson:.5g}, over its degrees of freedom. A "
         f"small p-value says that the counts vary more than a {fit.problem.family} allows."

@@ -92,7 +92,8 @@ class NegativeBinomialCorrection(OverdispersionCorrection):
     def _with_alpha_known(self, theta: Array, samples: Array) -> tuple[Array, ...]:
         count, size = len(theta), self.likelihood.bases[0].size
         alphas = self.likelihood.alpha(theta[:, -1], samples)[:, None]
-        (deviance, squares, cubes), (gap, score) = np.zeros((3, count)), np.zeros((2, count, size))
+        deviance, squares, cubes = np.zeros((3, count))
+        gap, score = np.zeros((2, count, size))
         at_mle, between, constrained_information = np.zeros((3, count, size, size))
         mle = self.mle.theta[samples]
         for part, rows, weights, means, falls in changes_in_means(self.likelihood, mle, theta):

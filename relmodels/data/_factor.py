@@ -81,9 +81,8 @@ def size_of(result: Any) -> int | None:
 
 def as_values(result: Any, code: str, index: pd.Index) -> FactorValues:
     cells = unmarked(result)
-    if isinstance(cells, (pd.api.extensions.ExtensionArray, pd.CategoricalIndex)) and len(
-        cells
-    ) == len(index):
+    is_pandas = isinstance(cells, (pd.api.extensions.ExtensionArray, pd.CategoricalIndex))
+    if is_pandas and len(cells) == len(index):
         cells = pd.Series(cells, index)  # as an array it would lose its levels' order, or digits
     cells = Source(len(index), index).align(as_sequence(cells, code), code)
     if isinstance(cells, pd.Series) and not isinstance(cells.dtype, np.dtype):

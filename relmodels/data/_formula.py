@@ -151,9 +151,8 @@ def build(
         unsupported("drop_cols", "Leave the term out of the formula.")
     if arguments.keys() & {"exog", "exog_shape", "exog_fraction"}:
         raise TypeError("from_formula takes its covariates from formulas, not from exog.")
-    shape_formula = arguments.pop("exog_fraction_formula", None) or arguments.pop(
-        "exog_shape_formula", None
-    )
+    shape_formula = arguments.pop("exog_fraction_formula", None)
+    shape_formula = shape_formula or arguments.pop("exog_shape_formula", None)
     return cls(Formula(formula, data, subset, eval_env, shape_formula), **arguments)
 
 

@@ -52,6 +52,15 @@ class Lifetimes:
         return np.where(self.exact, self.time, np.inf if self.upper is None else self.upper)
 
     @property
+    def watched_from(self) -> Array:
+        return np.zeros(self.time.shape) if self.entry is None else self.entry
+
+    @property
+    def watched_to(self) -> Array:
+        """The last age at which anything is known of each unit."""
+        return self.time if self.upper is None else np.where(self.failed, self.failed_by, self.time)
+
+    @property
     def leeway(self) -> Array | float:
         """How far a true age may lie from the recorded one."""
         return 0.0 if self.window is None else self.window / 2
@@ -86,7 +95,7 @@ class Lifetimes:
     @property
     def span(self) -> tuple[float, float]:
         """The first failure, and the last age seen."""
-        ends = np.where(self.failed, self.failed_by, self.time)
+        ends = self.watched_to
         return ends[self.failed & self.informative].min(), ends[self.informative].max()
 
     def _map(self, function: Callable[[Array], Array]) -> "Lifetimes":
@@ -112,11 +121,8 @@ class Lifetimes:
             rows = np.flatnonzero(kind & self.informative)
             rows = rows[np.lexsort((self.time[rows], self.failed_by[rows]))]
             # Runs of rows, ever shorter toward both ends, each stand at their middle one.
-            cuts = np.unique(
-                (len(rows) * expit(np.linspace(-1, 1, most) * np.log(2 * len(rows) + 2))).astype(
-                    int
-                )
-            )
+            shares = expit(np.linspace(-1, 1, most) * np.log(2 * len(rows) + 2))
+            cuts = np.unique((len(rows) * shares).astype(int))
             chosen.append(rows[(cuts + np.r_[cuts[1:], len(rows)] - 1) // 2] if len(rows) else rows)
             totals.append(np.add.reduceat(self.counts[rows], cuts) if len(rows) else rows)
         return replace(self[np.concatenate(chosen)], weights=np.concatenate(totals))

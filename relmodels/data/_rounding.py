@@ -142,7 +142,7 @@ def spread_out(data: Lifetimes) -> Lifetimes:
     """
     if data.upper is None:
         return data
-    ends = np.where(data.failed, data.failed_by, data.time)
+    ends = data.watched_to
     order = np.lexsort((data.time, ends), axis=-1)
     low, high = (np.take_along_axis(x, order, -1) for x in (data.time, ends))
     fresh = ((np.diff(low, prepend=-1) != 0) | (np.diff(high, prepend=-1) != 0)).ravel()

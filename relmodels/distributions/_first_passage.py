@@ -74,16 +74,12 @@ class FirstPassage(Family):
     def pace(self, cumulative_hazard: Any, *linked: Any) -> Array:
         """1 over the age at that hazard, from a quadratic; under 0 if it is never reached."""
         level, slope, v00, v01, v11 = self.moments(linked)
-        z, short, slope = (
-            -ndtri_exp(-cumulative_hazard),
-            self.way * (level - self.threshold),
-            self.way * slope,
-        )
-        square, linear, constant = (
-            short**2 - z * z * v00,
-            short * slope - z * z * v01,
-            slope**2 - z * z * v11,
-        )
+        z = -ndtri_exp(-cumulative_hazard)
+        short = self.way * (level - self.threshold)
+        slope = self.way * slope
+        square = short**2 - z * z * v00
+        linear = short * slope - z * z * v01
+        constant = slope**2 - z * z * v11
         root = (
             -linear - np.sign(z) * np.sqrt(np.maximum(linear**2 - square * constant, 0))
         ) / square

@@ -37,9 +37,8 @@ def _log_survival(z: Array, q: Array) -> Array:
         own = q[near]
         w = np.sign(z[near]) * np.sqrt(2 * _half_square(z[near], own))
         eta = np.clip(own * w, -1, 1)
-        terms = np.polyval([1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3], eta) - own**2 * (
-            1 / 540 + eta / 288
-        )
+        terms = np.polyval([1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3], eta)
+        terms = terms - own**2 * (1 / 540 + eta / 288)
         mills = np.sqrt(2 / np.pi) / special.erfcx(w / np.sqrt(2))
         found[near] = special.log_ndtr(-w) + np.log1p(np.clip(mills * own * terms, -0.9, 9))
     z, q = z[~near], q[~near]

@@ -67,12 +67,9 @@ class Limited(Family):
         return self.base.quantile(share, *linked[:-1])
 
     def integral(self, power: int, until: Any, *linked: Any) -> Array:
-        sound = np.where(
-            self.log_fraction(linked) < 0, -np.expm1(self.log_fraction(linked)) * until**power, 0
-        )
-        return sound + np.exp(self.log_fraction(linked)) * self.base.integral(
-            power, until, *linked[:-1]
-        )
+        log_fraction = self.log_fraction(linked)
+        sound = np.where(log_fraction < 0, -np.expm1(log_fraction) * until**power, 0)
+        return sound + np.exp(log_fraction) * self.base.integral(power, until, *linked[:-1])
 
     def mean(self, *linked: Any) -> Array:
         return np.where(self.log_fraction(linked) < 0, np.inf, self.base.mean(*linked[:-1]))

@@ -251,7 +251,8 @@ class ExponentialFamily(WeibullFamily):
         if set(natural) == {"rate"}:
             return [-Parameter("rate").linked(natural["rate"])]
         if set(natural) == {"rate", "scale"}:
-            (by_rate,), by_scale = self.linked({"rate": natural["rate"]}), natural["scale"]
+            (by_rate,) = self.linked({"rate": natural["rate"]})
+            by_scale = natural["scale"]
             if not np.isclose(by_rate, self.location.linked(by_scale), rtol=0, atol=1e-9):
                 raise ValueError("rate must be 1 / scale. Give one of them.")
             return [by_rate]

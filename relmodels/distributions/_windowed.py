@@ -36,7 +36,8 @@ class Windowed(Family):
     def log_survival(self, t: Array, *linked: Any, limit: Any = np.inf) -> Array:
         """Failures past a true age of ``limit`` are not counted."""
         *own, width = linked
-        life, (low, high) = self.life, self._ends(t, width)
+        life = self.life
+        low, high = self._ends(t, width)
         first = np.minimum(life.earliest(*own), limit)
         start, stop = (np.clip(x, first, limit) - first for x in (low, high))
         inside = np.where(width > 0, (stop - start) / width, (t > first) & (t < limit))

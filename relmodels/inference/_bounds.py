@@ -179,10 +179,8 @@ def jackknife_bounds(
 
     The second keeps the likelihood's skew. It is our own.
     """
-    found, own = (
-        Estimates(targets, maximum.optimum.theta, covariance[None]),
-        maximum.estimates(targets),
-    )
+    found = Estimates(targets, maximum.optimum.theta, covariance[None])
+    own = maximum.estimates(targets)
     level = level.with_score(-stdtrit(clusters - 1, level.tail))
     bounds, critical = found.wald(level), level.score * found.psi_se / own.psi_se
     points = np.flatnonzero(critical > 0)
@@ -190,9 +188,8 @@ def jackknife_bounds(
         sizes = np.outer([-1, 1], np.minimum(critical[points], _FARTHEST_ROOT))
         limits = np.array([found.psi, found.psi])
         solved = maximum.limits_at(targets[np.tile(points, 2)], sizes.ravel(), corrected=True)
-        limits[:, points] = np.where(np.isnan(solved), limits[:, points].ravel(), solved).reshape(
-            2, -1
-        )
+        solved = solved.reshape(2, -1)
+        limits[:, points] = np.where(np.isnan(solved), limits[:, points], solved)
         bounds.widen_to(found.bounds(limits, bounds.method), "both")
     bounds.method[:] = "jackknife"
     return bounds

@@ -108,7 +108,8 @@ class TangentCorrection(Correction):
         return phi, np.where(usable, inverse, np.nan)
 
     def _phi(self, theta: Array, samples: Array) -> tuple[Array, Array]:
-        likelihood, (count, size) = self.likelihood, theta.shape
+        likelihood = self.likelihood
+        count, size = theta.shape
         phi, slopes = np.zeros((count, size)), np.zeros((count, size, size))
         for part, rows in blocks(count, likelihood.row_count, likelihood.block):
             predictors = likelihood.predictors(theta[part], rows)
@@ -121,7 +122,8 @@ class TangentCorrection(Correction):
         return phi, slopes
 
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
-        (mle, inverse), (phi, slopes) = self._at_mle, self._phi(theta, samples)
+        mle, inverse = self._at_mle
+        phi, slopes = self._phi(theta, samples)
         return apply(inverse[samples], mle[samples] - phi), inverse[samples] @ slopes
 
 

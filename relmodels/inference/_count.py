@@ -64,7 +64,8 @@ def _rising_by_gamma(y: Array, alpha: Array) -> list[Array]:
 
 def _rising_by_stirling(y: Array, alpha: Array) -> list[Array]:
     """Differences of gamma functions would cancel to nothing as alpha tends to 0."""
-    (ratio, slope, curvature), shrink = log1p_ratio(alpha * y), 1 / (1 + alpha * y)
+    ratio, slope, curvature = log1p_ratio(alpha * y)
+    shrink = 1 / (1 + alpha * y)
     near, far = ([np.polyval(x, at) for x in _STIRLING_TERMS] for at in (alpha, alpha * shrink))
     return [
         y * (ratio - 1) + (y - 0.5) * np.log1p(alpha * y) + far[0] - near[0],

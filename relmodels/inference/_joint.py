@@ -46,8 +46,8 @@ class JointLikelihood(Likelihood):
 
     def unit_scores(self, theta: Array, samples: Array, rows: slice) -> tuple[Array, Array]:
         found = [part.unit_scores(theta[:, at], samples, rows) for part, at in self._each()]
-        levels, scores = zip(*found, strict=True)
-        return np.sum(levels, axis=0), np.concatenate(scores, axis=1)
+        loglikes, scores = zip(*found, strict=True)
+        return np.sum(loglikes, axis=0), np.concatenate(scores, axis=1)
 
     def start(self) -> Array:
         return np.hstack([part.start() for part in self.parts])

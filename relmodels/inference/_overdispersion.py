@@ -88,7 +88,8 @@ class Overdispersed(RowLikelihood):
         alpha = np.where(on_floor, 0, np.where(last > 0, np.expm1(last), np.nan)) / typical
         mean, rising = np.exp(log_mean), self._log_rising(counts, alpha)
         odds, square = alpha * mean, mean * mean
-        (ratio, slope, curvature), shrink = log1p_ratio(odds), 1 / (1 + odds)
+        ratio, slope, curvature = log1p_ratio(odds)
+        shrink = 1 / (1 + odds)
         loglike = rising[0] + counts * (log_mean - odds * ratio) - mean * ratio
         by_mean, reach = (counts - mean) * shrink, mean * shrink
         by_alpha = rising[1] - counts * reach - square * slope
@@ -97,10 +98,8 @@ class Overdispersed(RowLikelihood):
         cross, own = -by_mean * reach * pace, (twice_by_alpha * pace + by_alpha) * pace
         if on_floor.any():
             # An optimum on the floor need not curve down, so the expected curvature stands in.
-            cross, own = (
-                np.where(on_floor, 0, cross),
-                np.where(on_floor, -square * pace**2 / 2, own),
-            )
+            cross = np.where(on_floor, 0, cross)
+            own = np.where(on_floor, -square * pace**2 / 2, own)
         second = [[-reach * (1 + alpha * counts) * shrink, cross], [cross, own]]
         return loglike, [by_mean, by_alpha * pace], second
 

@@ -90,10 +90,8 @@ class RowLikelihood(Likelihood):
         value, gradient = np.zeros(count), np.zeros((count, self.size))
         hessian = np.zeros((count, self.size, self.size))
         for part, rows in blocks(count, self.row_count, self.block):
-            predictors, weights = (
-                self.predictors(theta[part], rows),
-                self._weights(samples[part], rows),
-            )
+            predictors = self.predictors(theta[part], rows)
+            weights = self._weights(samples[part], rows)
             loglike, first, second = self.terms(predictors, samples[part], rows)
             value[part] += _total(loglike, weights, rows)[:, 0, 0]
             for i, (span, basis) in enumerate(zip(self.spans, self.bases, strict=True)):
@@ -130,10 +128,8 @@ class RowLikelihood(Likelihood):
         if all(basis.columns is None for basis in self.bases):
             left = left if weights is None else left * weights[:, None]
             return apply(left, values), left @ right.swapaxes(1, 2)
-        vector, matrix = (
-            np.empty((len(values), self.size)),
-            np.empty((len(values), self.size, self.size)),
-        )
+        vector = np.empty((len(values), self.size))
+        matrix = np.empty((len(values), self.size, self.size))
         for i, (span, basis) in enumerate(zip(self.spans, self.bases, strict=True)):
             vector[:, span] = _total(left[:, i] * values, weights, rows, basis)[:, :, 0]
             for j, other in enumerate(self.bases):

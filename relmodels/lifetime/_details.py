@@ -53,7 +53,7 @@ class FitDetails:
         order = np.argsort(ages)
         late = ages[order][np.searchsorted(counts[order].cumsum(), _LATE * data.failures)]
         older = data[data.time > late]
-        since = np.maximum(late, 0 if older.entry is None else older.entry)
+        since = np.maximum(late, older.watched_from)
         expected = older.counts @ (hazard(older.time) - hazard(since))
         if not (older.failures < expected / 2 and pdtr(older.failures, expected) < 0.05):
             return False

@@ -309,7 +309,7 @@ class LifetimeProblem(Problem):
 
     def _observed_columns(self) -> list[Array]:
         data = self.data
-        entry = 0 * data.time if data.entry is None else data.entry
+        entry = data.watched_from
         return [data.time, data.failed_by, entry, 0 * entry + data.leeway]
 
     def overlaps(self, other: Problem) -> bool:

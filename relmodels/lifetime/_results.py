@@ -241,13 +241,10 @@ class LifetimeResults(Results, LifeCurves):
         self, prior: Any, t: Any, exog: Any, method: str | None, *, age: Any = 0
     ) -> tuple[Any, Any, Any]:
         estimate = self.reliability(t, exog, age=age)
-        se = (
-            None
-            if method is None
-            else tabulate_bounds(self._fit, "reliability", t, exog, Level(0.05), method, age)[
-                "se"
-            ].to_numpy()
-        )
+        se = None
+        if method is not None:
+            table = tabulate_bounds(self._fit, "reliability", t, exog, Level(0.05), method, age)
+            se = table["se"].to_numpy()
         if isinstance(prior, Results) and prior._fit.problem.has_covariates:
             assert isinstance(prior, LifetimeResults)
             return estimate, prior.reliability(t, rows_for_prior(prior._fit, exog), age=age), se

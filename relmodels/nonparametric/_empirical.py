@@ -92,10 +92,8 @@ class Empirical(Saved):
         return {"time": self._rows, "estimator": self.estimator}
 
     def __repr__(self) -> str:
-        units, failures = (
-            counted(self._units, "unit"),
-            counted(self._steps.failures.sum(), "failure"),
-        )
+        units = counted(self._units, "unit")
+        failures = counted(self._steps.failures.sum(), "failure")
         return f"<Empirical of {self._rows.response!r} by {self.estimator}: {units}, {failures}>"
 
     def fit(self) -> Self:

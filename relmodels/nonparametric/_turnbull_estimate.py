@@ -75,7 +75,7 @@ class AgeCells:
         require(data.kinds, CENSORED, "Turnbull's estimate", "Fit a distribution instead.")
         data = merge_near_ties(data[ever_at_risk(data)])
         failed, counts = data.failed, data.counts
-        entry = np.zeros(len(counts)) if data.entry is None else data.entry
+        entry = data.watched_from
         ends = np.concatenate([data.time, np.where(failed, data.failed_by, 0), entry, [0]])
         places, self.ages = pd.factorize(ends, sort=True)  # inspections repeat: hash, then sort
         first, stop, entered = 2 * places[:-1].reshape(3, -1) + 1

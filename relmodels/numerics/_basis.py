@@ -108,6 +108,11 @@ class Basis:
         sums = [(matrix.T.multiply(each).tocsr() @ matrix).toarray() for each in values]
         return to_basis.T @ np.array(sums) @ to_basis
 
+    def at_centre(self, coefficients: Array) -> Array:
+        """The predictor at the mean of the covariates; 0 if they span no constant."""
+        constant = np.zeros(self.size) if self.constant is None else self.constant
+        return coefficients @ self.from_coefficients.T @ constant
+
     def transform(self, exog: Array) -> Array:
         """New rows of the design, as rows on this basis."""
         return (exog - exog[:, self._intercept, None] * self._centre) @ self._whiten

@@ -45,9 +45,8 @@ def differentiate(
         for axis, step in enumerate(steps):
             hessian[axis, axis] = curvatures[axis] / step**2
         for curvature, (i, j) in zip(curvatures[size:], combinations(range(size), 2), strict=True):
-            hessian[i, j] = hessian[j, i] = (curvature - curvatures[i] - curvatures[j]) / (
-                2 * steps[i] * steps[j]
-            )
+            cross = (curvature - curvatures[i] - curvatures[j]) / 2
+            hessian[i, j] = hessian[j, i] = cross / (steps[i] * steps[j])
     return centre, gradient, hessian
 
 

@@ -38,6 +38,10 @@ class Optimum:
         """The best of the problems marked, as a stack of one."""
         return self[np.array([np.argmax(np.where(among, self.value, -np.inf))])]
 
+    def is_inside(self, box: Array) -> Array:
+        """Clear of every limit."""
+        return ((self.theta > box[0] + 1e-6) & (self.theta < box[1] - 1e-6)).all(axis=1)
+
     def is_strict(self, flattest: float = FLATTEST) -> Array:
         """Converged, and curved downward in every direction: not a saddle or a plateau."""
         if self.hessian.shape[1] == 2:
@@ -211,7 +215,8 @@ def maximise(
         better = (new[0] >= value - slack) & _is_finite(new[0], new[2])
         idle = np.where(new[0] > value + _LEAST_RISE * np.minimum(gain, 1), 0, idle + 1)
         if better.all():
-            theta, (value, gradient, hessian) = trial, new
+            theta = trial
+            value, gradient, hessian = new
             share, last_gain = np.minimum(4 * share, 1), gain
         else:
             theta = np.where(better[:, None], trial, theta)

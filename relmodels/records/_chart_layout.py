@@ -11,7 +11,7 @@ from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, warn
 from relmodels.common._text import listed
 from relmodels.data._status_words import is_gap
-from relmodels.records._numbers import Column, is_total, looks_like_number
+from relmodels.records._numbers import Column, holds_number, is_total
 from relmodels.records._periods import Run, is_period, readings, unlike_lengths
 
 _WHOLE = 1e-12  # a count worked out in a spreadsheet may be off by its rounding error
@@ -21,10 +21,6 @@ def tidy_cell(cell: Any) -> Any:
     if isinstance(cell, str):
         return None if not cell.strip() or is_gap(cell.strip()) else cell.strip()
     return None if pd.isna(cell) else cell.item() if isinstance(cell, np.number) else cell
-
-
-def _is_number(cell: Any) -> bool:
-    return looks_like_number(cell) if isinstance(cell, str) else pd.api.types.is_number(cell)
 
 
 def all_have_decimals(columns: list[pd.Series]) -> bool:
@@ -38,7 +34,7 @@ def whole_counts(cells: pd.Series, has_decimals: bool) -> Array:
     column = Column(cells.map(lambda x: float(x) if pd.api.types.is_number(x) else x))
     ways = [column.numbers(mark).to_numpy(dtype=float) for mark in sorted(column.marks)]
     if not ways:
-        bad = np.array([x is not None and not _is_number(x) for x in cells])
+        bad = np.array([x is not None and not holds_number(x) for x in cells])
         bad = bad if bad.any() else cells.notna().to_numpy()
     else:
         ways.sort(key=np.nansum, reverse=not has_decimals)
@@ -58,7 +54,7 @@ def chart_columns(cells: dict[Any, pd.Series], shipped: Any) -> tuple[list[Any],
     names = [name for name in cells if name != shipped]
     dated = dict(zip(names, is_period(names), strict=True))
     filled = {name: cells[name].dropna() for name in names}
-    numeric = [x for x in names if 2 * sum(map(_is_number, filled[x])) >= max(len(filled[x]), 1)]
+    numeric = [x for x in names if 2 * sum(map(holds_number, filled[x])) >= max(len(filled[x]), 1)]
     # Periods may be numbered, as may the rows of a saved index: these come before the shipments.
     for name in list(cells)[: list(cells).index(shipped)]:
         runs = [] if dated[name] or name not in numeric else readings(list(cells[name]))

@@ -11,18 +11,8 @@ from relmodels.records._date_column import DAY, SECOND, DateColumn
 
 _YEAR = 365.25 * DAY
 # Day 0 of common clocks, which is what a blank date becomes: in days from 1970.
-_EPOCHS = np.array(
-    [
-        "1901-01-01",
-        "1904-01-01",
-        "1950-01-01",
-        "1960-01-01",
-        "1970-01-01",
-        "1980-01-01",
-        "2000-01-01",
-    ],
-    dtype="M8[D]",
-).astype(int)
+_EPOCHS = (np.array([1901, 1904, 1950, 1960, 1970, 1980, 2000]) - 1970).astype("M8[Y]")
+_EPOCHS = _EPOCHS.astype("M8[D]").astype(int)
 _FAR, _MOST_STRAYS = 10 * _YEAR, 0.2  # a gap, and the share of a column that may lie beyond it
 CENTURY = "Two-digit years run from 1950 to 2049: for another century, write four digits."
 

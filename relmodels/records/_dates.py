@@ -25,9 +25,7 @@ _UNITS = {
     "years": 365.25 * DAY,
 }
 _SUMMER_TIME = 3600 * SECOND  # offsets this close may be one place's
-_FEW_YEARS = (
-    5  # a span that a log may well have, even if all its dates fall on one day of the month
-)
+_FEW_YEARS = 5  # a span that a log may well have, even with all its dates on one day of the month
 _TOO_MANY_FOR_CHANCE = 4  # dates that all fall by the 12th: 2% of samples of this size
 
 

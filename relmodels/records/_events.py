@@ -30,11 +30,9 @@ def _merged(orders: Orders, repeats: Repeats, length: float) -> tuple[Array, Arr
     rows = rows[np.lexsort((-orders.restored[rows], orders.failed[rows], orders.owners[rows]))]
     whose, failed, restored = orders.owners[rows], orders.failed[rows], orders.restored[rows]
     reach = pd.Series(np.fmax(restored, failed)).groupby(whose).cummax().to_numpy()
-    follows, waits, before = (
-        np.diff(whose, prepend=-1) == 0,
-        np.diff(failed, prepend=0),
-        np.roll(reach, 1),
-    )
+    follows = np.diff(whose, prepend=-1) == 0
+    waits = np.diff(failed, prepend=0)
+    before = np.roll(reach, 1)
     if repeats == "once":
         joins = follows & (waits == 0)
         orders.log.warn(
@@ -72,8 +70,7 @@ def _histories(orders: Orders, rows: Array, failed: Array, restored: Array) -> d
     if (overlaps := rows[~is_last & (restored > following)]).size:
         raise DataError(
             f"{log.rows(overlaps)} have repairs that overlap the system's next failure. Correct "
-            "the "
-            'dates, or merge them into one outage with repeats="keep" (--repeats keep).'
+            'the dates, or merge them into one outage with repeats="keep" (--repeats keep).'
         )
     log.warn(
         rows[np.isnan(restored)],
@@ -153,11 +150,9 @@ def _ages(
     yearfirst: bool | None,
     **limits: Any,
 ) -> pd.DataFrame:
-    log, length, keep = (
-        Log(data),
-        unit_length(unit),
-        [keep] if isinstance(keep, str) else list(keep),
-    )
+    log = Log(data)
+    length = unit_length(unit)
+    keep = [keep] if isinstance(keep, str) else list(keep)
     if isinstance(repeats, bool) or not (
         repeats in ("once", "keep") or (isinstance(repeats, Real) and 0 <= repeats < np.inf)
     ):

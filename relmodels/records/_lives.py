@@ -188,19 +188,15 @@ def _ages(
     middle = (began + last_start) / 2
     # An entry must be after the middle, so such a unit is watched from the end of its window.
     opened = np.where((opened > began) & (opened <= middle), last_start, opened)
-    entered, too_late = (
-        np.fmax(began, opened),
-        np.where(spans["start"], began >= closed, began > closed),
-    )
+    entered = np.fmax(began, opened)
+    too_late = np.where(spans["start"], began >= closed, began > closed)
     too_early = has_start & np.where(is_period, last_end <= opened, left < opened)
     kept = has_start & ~too_late & ~too_early
     if not kept.any():
         raise DataError("No unit has a start and was in service while the records were kept.")
     ended = has_end & ~np.where(is_period, left >= closed, left > closed)
-    failed, left = (
-        _failures(log, status, ended, has_end, kept),
-        np.maximum(left, np.where(is_period, entered, left)),
-    )
+    failed = _failures(log, status, ended, has_end, kept)
+    left = np.maximum(left, np.where(is_period, entered, left))
     stopped = np.where(ended, np.where(failed, left, (left + last_end) / 2), closed)
     too_early |= kept & ~failed & (stopped == entered) & (entered > began)
     kept &= ~too_early

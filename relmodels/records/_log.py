@@ -120,16 +120,15 @@ def read_status(column: pd.Series, failed: Sequence[str] | None, advice: str = "
             rows = column.index[np.isin(codes, unknown)]
             raise bad_rows(
                 f"{column.name!r} holds {listed(distinct[unknown])} (rows {listed(rows)}), which "
-                "is "
-                "no known status. " + (advice or "Say which values mean failed with --failed."),
+                "is no known status. " + (advice or "Say which values mean failed with --failed."),
                 rows if any(word in meaning for word in words) else (),
             )
         answers = set(words) & set(ANSWERS)
         # Beside T, or alone, an F may stand for false.
-        if (MAY_MEAN_RUNNING.search(plain(column.name)) and (answers or words == ["f"])) or {
-            "t",
-            "f",
-        } <= set(words):
+        may_be_reversed = MAY_MEAN_RUNNING.search(plain(column.name)) and (
+            answers or words == ["f"]
+        )
+        if may_be_reversed or {"t", "f"} <= set(words):
             raise DataError(
                 f"{column.name!r} is ambiguous: it is not clear which of {listed(distinct)} means "
                 "that the unit failed. " + (advice or "Say so with --failed, as in --failed 0.")

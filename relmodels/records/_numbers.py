@@ -13,16 +13,8 @@ from relmodels.common._text import label_text, listed
 from relmodels.data._status_words import is_gap, names_a_label
 
 DIGITS = {start + digit: str(digit) for start in (0x660, 0x6F0, 0xFF10) for digit in range(10)}
-_PLAIN = DIGITS | {
-    0x2212: "-",
-    0xFF0E: ".",
-    0xA0: " ",
-    0x202F: " ",
-    0x2009: " ",
-    0x2019: " ",
-    0x27: " ",
-    0x66C: " ",
-}
+_GROUPING = dict.fromkeys(map(ord, "\xa0\u202f\u2009\u2019'\u066c"), " ")
+_PLAIN = DIGITS | _GROUPING | {0x2212: "-", 0xFF0E: "."}
 _ARABIC_POINT = "\u066b"
 _TOTAL = re.compile(
     r"((grand |sub-?)?totals?|sum|summe|gesamt(summe)?|average|mean|المجموع|الإجمالي):?", re.I
@@ -57,6 +49,13 @@ def looks_like_number(cell: Any) -> bool:
     if not isinstance(cell, str):
         return cell is not None
     return any(pattern.fullmatch(cell.translate(_PLAIN).strip()) for pattern in _NUMBER.values())
+
+
+def holds_number(cell: Any) -> bool:
+    """As text or as a number, but not as a truth value."""
+    if isinstance(cell, str):
+        return looks_like_number(cell)
+    return pd.api.types.is_number(cell) and not isinstance(cell, bool)
 
 
 class Column:
@@ -100,9 +99,8 @@ class Column:
         if all(map(_ADDRESS.fullmatch, texts)) or all(re.fullmatch(r"\d\d+E\d+", x) for x in texts):
             return True
         if names_a_label(self.name):
-            return not all(re.fullmatch(r"-?\d+([.,]\d{0,8}[1-9]|\.0)?", x) for x in texts) or len(
-                {re.sub(r"\.0$", "", x) for x in texts}
-            ) < len(texts)
+            are_plain = all(re.fullmatch(r"-?\d+([.,]\d{0,8}[1-9]|\.0)?", x) for x in texts)
+            return not are_plain or len({x.removesuffix(".0") for x in texts}) < len(texts)
         written = {str(x) for x in self.distinct if x is not None}
         versions = [x for x in written if re.fullmatch(r"\d+\.\d*[1-9]0*", x)]
         if len({x.rstrip("0") for x in versions}) == len(versions):
@@ -134,10 +132,8 @@ class Column:
         has_points = not any("," in text for text in unclear)
         # Whoever writes 1.250 for one and a quarter writes 980.000 too.
         looks_grouped = len(unclear) < len(self.texts) and any(x.endswith("0") for x in unclear)
-        usual, mark = (
-            _USUAL_MARK.get(separator or ""),
-            next(iter(shown)) if len(shown) == 1 else None,
-        )
+        usual = _USUAL_MARK.get(separator or "")
+        mark = next(iter(shown)) if len(shown) == 1 else None
         if has_points and separator == ",":
             mark, is_sure = ".", "," not in shown
         elif has_points and looks_grouped:

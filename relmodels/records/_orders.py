@@ -155,10 +155,8 @@ class Orders:
         self.restored = (
             dates.not_before("restored", self.failed) if "restored" in columns else self.failed
         )
-        self.date_name, self.ahead = (
-            columns["date"].name,
-            dates.clocks["date"] - dates.times["date"],
-        )
+        self.date_name = columns["date"].name
+        self.ahead = dates.clocks["date"] - dates.times["date"]
         self._check(dates.advice, ends["since"], any(map(log.is_per_row, given.values())))
 
     def _check(self, advice: str, since: Array, has_rows_of_systems: bool) -> None:

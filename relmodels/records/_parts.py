@@ -39,7 +39,8 @@ def lives_of_parts(orders: Orders, part: Any, status: Any, keep: Sequence[Any]) 
     every = np.flatnonzero(np.repeat(orders.is_watched, len(names)))
     sockets, rows = np.r_[sockets[~repeats], every], np.r_[rows[~repeats], np.full(len(every), -1)]
     order = np.argsort(sockets, kind="stable")
-    (whose, kinds), rows = np.divmod(sockets[order], len(names)), rows[order]
+    whose, kinds = np.divmod(sockets[order], len(names))
+    rows = rows[order]
     ends = np.where(rows >= 0, orders.failed[rows], orders.closed[whose])
     births = np.where(
         np.roll(rows, 1) >= 0,

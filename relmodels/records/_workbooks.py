@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 from relmodels.common._errors import DataError, warn
 from relmodels.common._text import listed
 from relmodels.records._date_text import looks_like_date
-from relmodels.records._numbers import looks_like_number
+from relmodels.records._numbers import holds_number, looks_like_number
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
 _BLOCK = rb"([A-Z]+)(\d+):([A-Z]+)(\d+)"
@@ -63,7 +63,7 @@ class Markup:
                 below = [x for x in range(numbers[0] + 1, min(numbers[-1], last) + 1) if x in rows]
                 for number in below:
                     _put(rows[number], places[:1], top[places[0]])
-                counted_again += below if _is_number(top[places[0]]) else []
+                counted_again += below if holds_number(top[places[0]]) else []
         if counted_again:
             warn(
                 "A number in a merged cell is repeated in rows "
@@ -79,13 +79,9 @@ class Markup:
             for number in range(numbers[0], min(numbers[-1], last) + 1):
                 row = body.get(number, [])
                 label = row[places[0]] if places[0] < len(row) else None
-                is_label = isinstance(label, str) and not _is_number(label)
+                is_label = isinstance(label, str) and not holds_number(label)
                 if is_label and len(row) - row.count(None) > 1:
                     _put(row, range(places[0], min(places.stop, width)), label)
-
-
-def _is_number(cell: Any) -> bool:
-    return looks_like_number(cell) if isinstance(cell, str) else type(cell) in (int, float)
 
 
 def _put(row: list[Any], places: range, value: Any) -> None:

@@ -55,10 +55,8 @@ def compare(whole: MeanCurve, groups: Array) -> HypothesisTest:
     first, last = (np.searchsorted(whole.age, x, "right") for x in (fleet.entries, fleet.ends))
     excess, covariance = np.zeros(len(members)), np.zeros((len(members), len(members)))
     for own, size, marker in zip(members, sizes, np.eye(len(members)), strict=True):
-        weights, amounts = (
-            marker[:, None] - sizes / whole.at_risk,
-            whole.amounts * own[fleet.owners],
-        )
+        weights = marker[:, None] - sizes / whole.at_risk
+        amounts = whole.amounts * own[fleet.owners]
         steps = whole.steps if has_few else np.bincount(places, amounts) / np.maximum(size, 1)
         expected = np.column_stack([0 * marker, (weights * steps).cumsum(axis=1)])
         seen = np.array(

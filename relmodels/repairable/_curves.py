@@ -98,10 +98,8 @@ class ProcessCurves(Curves):
         """
 
         def reliability(t: Array, *linked_and_age: Any) -> Array:
-            expected, frailty = (
-                self._expected(t, *linked_and_age),
-                self._frailty(linked_and_age[:-1]),
-            )
+            expected = self._expected(t, *linked_and_age)
+            frailty = self._frailty(linked_and_age[:-1])
             return np.exp(-expected * (mixing_factor(expected, *frailty) if frailty else 1))
 
         return self._values.curve(reliability, t, exog, age)

@@ -149,7 +149,8 @@ def _stable_order(owners: Array) -> Array:
 
 
 def _read_ages(histories: Histories, is_new: bool) -> Fleet:
-    rows, (row_owners, labels) = histories.rows, histories.systems
+    rows = histories.rows
+    row_owners, labels = histories.systems
     row_ages, row_counts, closing = rows.columns["endog"], counts_of(rows), ~rows.status()
     failed = ~closing & (row_counts > 0)
     histories.refuse_rows(
@@ -252,7 +253,8 @@ def _entries(histories: Histories, ends: Array) -> Array:
 
 
 def _read_intervals(histories: Histories, is_new: bool) -> Fleet:
-    rows, (owners, labels) = histories.rows, histories.systems
+    rows = histories.rows
+    owners, labels = histories.systems
     if "status" in rows.columns:
         raise DataError(
             "Counts by interval take no status. Give an interval with no failure a count of 0 in "

@@ -88,9 +88,8 @@ class _Draws:
         problem, maximum, random = fit.problem, fit.bounding_maximum, np.random.default_rng(0)
         count = max(min(terms // len(problem.fleet), DRAWS), _FEWEST_DRAWS)
         if fit.settings.is_sandwich and not problem.frailty:
-            theta = normal_draws(maximum.optimum.theta[0], fit.covariance, random)[
-                :: DRAWS // count
-            ]
+            theta = normal_draws(maximum.optimum.theta[0], fit.covariance, random)
+            theta = theta[:: DRAWS // count]
             log_weights = np.zeros(len(theta))
         else:
             theta, log_weights = weighted_draws(maximum, random, count)
@@ -124,13 +123,12 @@ def _unseen_limits(fit: ProcessFit, t: Any, exog: Any, age: Any, level: Level) -
     design, times = fit.problem.design(exog), query_points("t", t).ravel()
     ages = np.ravel(fit.values.ages(age, exog, design, t))
     if design.is_single:
-        rows, (times, ages) = np.zeros(1, dtype=int), np.broadcast_arrays(times, ages)
+        rows = np.zeros(1, dtype=int)
+        times, ages = np.broadcast_arrays(times, ages)
     else:
         rows = np.repeat(np.arange(design.row_count), len(times))
-        times, ages = (
-            np.tile(times, design.row_count),
-            np.broadcast_to(ages, design.row_count)[rows],
-        )
+        times = np.tile(times, design.row_count)
+        ages = np.broadcast_to(ages, design.row_count)[rows]
     draws = _Draws(fit)
     return draws.limits([draws.future(design.take(rows), times, ages)] * 2, draws.variance, level)
 

@@ -74,10 +74,8 @@ class FrailtyLikelihood(Overdispersed, ProcessLikelihood):
 
     def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
         slope, counts = self.slope(predictors), pick(self.counts, samples, rows)
-        (offset, tilt, curvature), (mass, mean, variance) = (
-            self.offset(slope),
-            self.watches(slope, samples, rows),
-        )
+        offset, tilt, curvature = self.offset(slope)
+        mass, mean, variance = self.watches(slope, samples, rows)
         if self.cells.edges is None:
             positions = pick(self._positions, samples, rows)
             seen = [slope * positions, positions, 0.0]
@@ -151,10 +149,8 @@ class FrailtyCorrection(OverdispersionCorrection):
     @quietly
     def log_q(self, constrained: Optimum, axes: Array, samples: Array) -> Array:
         likelihood, theta, mle = self.likelihood, constrained.theta, self.mle.theta[samples]
-        variance, (total, cubes, rise) = (
-            likelihood.alpha(theta[:, -1], samples),
-            np.zeros((3, len(theta))),
-        )
+        variance = likelihood.alpha(theta[:, -1], samples)
+        total, cubes, rise = np.zeros((3, len(theta)))
         for part, rows in blocks(len(theta), likelihood.row_count, likelihood.block):
             fitted, means = (self._systems(x[part], samples[part], rows)[0] for x in (mle, theta))
             weights = (
@@ -195,10 +191,8 @@ class FrailtyCorrection(OverdispersionCorrection):
         likelihood, mle = self.likelihood, self.mle.theta[samples]
         count, size = len(theta), likelihood.size - 1
         variances, moves = likelihood.alpha(theta[:, -1], samples)[:, None], (mle - theta)[:, :-1]
-        (deviance, squares, cubes, within), (gap, score) = (
-            np.zeros((4, count)),
-            np.zeros((2, count, size)),
-        )
+        deviance, squares, cubes, within = np.zeros((4, count))
+        gap, score = np.zeros((2, count, size))
         at_mle, slopes, information = np.zeros((3, count, size, size))
 
         def outer(left: Array, weights: Array, right: Array) -> Array:

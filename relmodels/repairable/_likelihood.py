@@ -126,9 +126,8 @@ class ProcessCorrection(Correction):
         # The gradient is normal to the constraint, so its length is the profile's slope.
         own = np.log(dot(constrained.gradient, constrained.gradient)) / 2
         own += self._log_prior(self.mle.theta[samples], samples)
-        own += self._log_information_ratio(constrained, axes, samples) - self._log_prior(
-            constrained.theta, samples
-        )
+        own += self._log_information_ratio(constrained, axes, samples)
+        own -= self._log_prior(constrained.theta, samples)
         return np.where(by_prior, np.minimum(own, log_q), log_q)
 
     def _log_prior(self, theta: Array, samples: Array) -> Array:
@@ -147,14 +146,13 @@ class ProcessCorrection(Correction):
 
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
         phi, slopes, (size, square, noise) = self._phi(theta, samples)
-        inverse = self._inverse_at_mle[samples]
-        return -apply(inverse, phi) * continuity_factor(size, square, noise)[
-            :, None
-        ], inverse @ slopes
+        inverse, factor = self._inverse_at_mle[samples], continuity_factor(size, square, noise)
+        return -apply(inverse, phi) * factor[:, None], inverse @ slopes
 
     def _phi(self, theta: Array, samples: Array) -> tuple[Array, Array, Array]:
         """``phi - phi^``, its Jacobian, and the sums that ``_steps`` gives."""
-        likelihood, (count, size) = self.likelihood, theta.shape
+        likelihood = self.likelihood
+        count, size = theta.shape
         phi, slopes = np.zeros((count, size)), np.zeros((count, size, size))
         steps, predictors = np.zeros((3, count)), len(likelihood.bases)
         for part, rows in blocks(count, likelihood.row_count, likelihood.block):
@@ -403,7 +401,8 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
 
     def start(self) -> Array:
         """No trend, and one rate for all."""
-        (failures, exposure), basis = self._totals, self.basis
+        failures, exposure = self._totals
+        basis = self.basis
         params = np.zeros((len(failures), self.size))
         if basis.constant is not None:
             ones = basis.to_coefficients @ basis.constant
@@ -418,7 +417,8 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
         """For a constant rate. For a power law seen from new to one age: its shape, and the MTBF
         at the failure that ended the watch of a lone system.
         """
-        cells, (failures, exposure) = self.cells, self._totals
+        cells = self.cells
+        failures, exposure = self._totals
         if self.basis.columns is not None:
             return None
         if self.size == 1:
@@ -433,7 +433,8 @@ class ProcessLikelihood(RowLikelihood, HasExactLimits):
         if self.row_count > 1:
             return limits
         # At a set time Crow's limits are wider than they need be, so only these are the default.
-        (intensity, mtbf), samples = intensity_and_mtbf(self.form), targets.samples
+        intensity, mtbf = intensity_and_mtbf(self.form)
+        samples = targets.samples
         ends, counts = cells.stops[samples, 0], failures[samples]
         is_crow = targets.each(lambda quantity: quantity in (intensity, mtbf))
         is_crow &= cells.stopped_at_failure[samples, 0] & is_at_end(targets.at, ends)

@@ -291,9 +291,8 @@ class MeanCumulativeFunction(Saved, ShowsSummary):
             raise ValueError(f"a and b are both {a!r}. Name two of {listed(self)}.")
         _check_method(method, [first, second])
         ages = query_points("t", t).ravel()
-        return difference(first, second, ages, Level(alpha, side), method).table(
-            pd.Index(ages, name="t")
-        )
+        found = difference(first, second, ages, Level(alpha, side), method)
+        return found.table(pd.Index(ages, name="t"))
 
     def compare(self) -> HypothesisTest:
         """Test whether the groups share one curve, allowing for systems that differ.

@@ -32,9 +32,8 @@ class RiskSets:
     def __init__(self, starts: Array, stops: Array) -> None:
         starts, stops = np.sort(starts[stops > starts]), np.sort(stops[stops > starts])
         self.knots = np.union1d(starts, stops) if len(starts) else np.zeros(1)
-        self.sizes = np.searchsorted(starts, self.knots[1:]) - np.searchsorted(
-            stops, self.knots[1:]
-        )
+        entered, left = (np.searchsorted(x, self.knots[1:]) for x in (starts, stops))
+        self.sizes = entered - left
 
     def size_at(self, ages: Array) -> Array:
         """A system is watched at its end, but not at its entry."""
@@ -87,10 +86,8 @@ class MeanCurve:
             self.unit = self.amounts @ fleet.costs / total if total else np.nan
             squares = np.bincount(self._steps, self.amounts * fleet.costs)
         self.steps = np.bincount(self._steps, self.amounts) / self.at_risk
-        self.mcf, self._poisson_variance = (
-            np.cumsum(self.steps),
-            np.cumsum(squares / self.at_risk**2),
-        )
+        self.mcf = np.cumsum(self.steps)
+        self._poisson_variance = np.cumsum(squares / self.at_risk**2)
 
     def _at(self, values: Array, ages: Array) -> Array:
         """A sum over the failure ages, up to any ages."""
@@ -137,10 +134,8 @@ class MeanCurve:
         expected = self._at(self.mcf, fleet.ends) - self._at(self.mcf, fleet.entries)
         if not expected.any():
             return _MOST_DOUBT
-        expected, seen = (
-            expected / self.unit,
-            np.bincount(fleet.owners, self.amounts, len(fleet)) / self.unit,
-        )
+        expected = expected / self.unit
+        seen = np.bincount(fleet.owners, self.amounts, len(fleet)) / self.unit
         total, squares = expected.sum(), expected @ expected
         df, tail = max(total**2 / squares - 1, 1), min(tail, 0.25)
         spread = ((seen - expected) ** 2).sum() * (df + 1) / df

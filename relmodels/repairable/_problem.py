@@ -287,7 +287,8 @@ class ProcessProblem(Problem):
         return self.form.expected(stops - starts, starts, *linked)
 
     def observations(self) -> tuple[str, Array]:
-        fleet, (_, starts, stops) = self.fleet, self.fleet.windows
+        fleet = self.fleet
+        _, starts, stops = self.fleet.windows
         if fleet.starts is not None:
             return self.sort, tally([starts, stops, fleet.counts], None)
         # A failure is entered as a window of no length.

@@ -198,7 +198,8 @@ class ProcessResults(Results, ProcessCurves):
         failures over expected, shrunk toward 1: ``(1 + failures v)/(1 + expected v)``, where v is
         the frailty's variance. Without frailty it is 1.
         """
-        fleet, (expected, multiplier) = self._fit.problem.fleet, multipliers(self._fit)
+        fleet = self._fit.problem.fleet
+        expected, multiplier = multipliers(self._fit)
         columns = {"age": fleet.ends, "failures": fleet.failures, "expected": expected}
         return pd.DataFrame({**columns, "multiplier": multiplier}, fleet.labels, copy=True)
 

@@ -95,10 +95,8 @@ def trend_test(
     df: float | None = None
     if name == "mil-hdbk-189":
         entries, ends = fleet.entries[fleet.owners], fleet.ends[fleet.owners]
-        statistic, df = (
-            2 * np.log((ends - entries) / (fleet.ages - entries)) @ fleet.counts,
-            2 * free,
-        )
+        statistic = 2 * np.log((ends - entries) / (fleet.ages - entries)) @ fleet.counts
+        df = 2 * free
         pvalue, worsening = 2 * min(chdtr(df, statistic), chdtrc(df, statistic)), statistic < df
     else:
         statistic = _laplace(fleet) if fleet.starts is None else _laplace_by_interval(fleet)
@@ -174,6 +172,5 @@ def _dispersion_of_counts(fleet: Fleet) -> tuple[float, float]:
     if leverage > 1 - _EQUAL_GAPS:
         raise DataError('To measure bursts takes more intervals. Use method="laplace".')
     dispersion = weights @ (np.bincount(owners, squares) / dfs)
-    return (dispersion - leverage * _laplace_by_interval(fleet) ** 2) / (
-        1 - leverage
-    ), 1 / leverage - 1
+    left = dispersion - leverage * _laplace_by_interval(fleet) ** 2
+    return left / (1 - leverage), 1 / leverage - 1

@@ -35,35 +35,15 @@ from relmodels.reporting._report import Report
 from relmodels.reporting._warranty import how_read, warranty_findings
 from relmodels.studies._parallel import run_tasks
 
+_OF_ROWS = {"time", "by", "factors"}
+_OF_EVENTS = _OF_ROWS | {"status", "entry", "cause"}
+_HOW_SEEN = {"upper", "freq_weights", "start_within", "rounded", "resolution"}
+# The arguments that each layout takes.
 _LAYOUTS = {
     "a warranty chart": {"shipped", "limit", "by_age", "same_period", "models"},
-    "repairable systems": {
-        "time",
-        "system",
-        "status",
-        "entry",
-        "by",
-        "cause",
-        "cost",
-        "exposure",
-        "date",
-        "factors",
-    },
-    "counts of failures": {"time", "exposure", "by", "factors"},
-    "lifetimes": {
-        "time",
-        "status",
-        "upper",
-        "entry",
-        "cause",
-        "freq_weights",
-        "start_within",
-        "by",
-        "rounded",
-        "resolution",
-        "models",
-        "factors",
-    },
+    "repairable systems": _OF_EVENTS | {"system", "cost", "exposure", "date"},
+    "counts of failures": _OF_ROWS | {"exposure"},
+    "lifetimes": _OF_EVENTS | _HOW_SEEN | {"models"},
 }
 
 

@@ -158,9 +158,8 @@ def _ratio_of_lives(
     """B10 life without one cause, over that without another or with all."""
 
     def ratio(fit: Any) -> Any:
-        return fit.without(one).quantile(0.1) / (
-            fit if other is None else fit.without(other)
-        ).quantile(0.1)
+        rival = fit if other is None else fit.without(other)
+        return fit.without(one).quantile(0.1) / rival.quantile(0.1)
 
     return bounds(ratio, results, alpha=alpha).iloc[0]
 
@@ -169,7 +168,8 @@ def _add_gains(findings: Findings, causes: Causes, table: pd.DataFrame, alpha: f
     """One cause is put first only if it is clearly ahead of the next."""
     results, codes = causes.results, list(causes.results)
     lives = np.array([results.without(code).quantile(0.1) for code in codes])
-    gains, (first, second) = lives / results.quantile(0.1), np.argsort(-lives, kind="stable")[:2]
+    gains = lives / results.quantile(0.1)
+    first, second = np.argsort(-lives, kind="stable")[:2]
     lower, upper = _ratio_of_lives(results, codes[first], None, alpha)[["lower", "upper"]]
     name, rival = causes.names[first], causes.names[second]
     lead = (
@@ -186,9 +186,8 @@ def _add_gains(findings: Findings, causes: Causes, table: pd.DataFrame, alpha: f
         findings.warnings.append(
             f"Life without {name} lies past the data, and rests on the models alone."
         )
-    return "Causes, and how many times as long B10 life is without each", rough_table(
-        table.assign(gain=gains)
-    )
+    caption = "Causes, and how many times as long B10 life is without each"
+    return caption, rough_table(table.assign(gain=gains))
 
 
 def add_causes(

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import sys
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -13,16 +12,13 @@ import pandas as pd
 
 from relmodels.common._errors import DataError, doubts_noted
 from relmodels.common._saving import write_whole
-from relmodels.common._text import counted, listed
+from relmodels.common._text import counted, listed, not_a_formula
 from relmodels.data._screening import HOW_TO_CODE_STATUS
 from relmodels.records._bad_rows import OR_SKIP, skipping
 from relmodels.reporting._analysis import report
 from relmodels.reporting._example import babylon_comparison, babylon_report
 from relmodels.reporting._files import LogFile, read_files
 from relmodels.reporting._report import Report, add_footnotes, findings_alone
-
-# Text that a spreadsheet would run, as it would not a negative number.
-_FORMULA = re.compile(r"^(?=[=+@\t\r]|-(?![\d.]+$))")
 
 
 @contextmanager
@@ -40,25 +36,25 @@ def _progress(step: str) -> Iterator[None]:
 
 def _as_csv(table: pd.DataFrame) -> bytes:
     def as_text(cell: object) -> object:
-        return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
+        return not_a_formula(cell) if isinstance(cell, str) else cell
 
     table = table.reset_index(names=table.index.name or "group", allow_duplicates=True)
     text = table.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\r\n")
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
 
+def _is_same_file(one: str, other: str) -> bool:
+    if os.path.exists(one) and os.path.exists(other):
+        return os.path.samefile(one, other)
+    return os.path.abspath(one) == os.path.abspath(other)
+
+
 def _check_outputs(options: argparse.Namespace) -> None:
     paths = {"the data file itself": options.file, "--html": options.html, "--csv": options.csv}
     for (first, one), (flag, other) in combinations(paths.items(), 2):
-        if one and other:
-            exist = os.path.exists(one) and os.path.exists(other)
-            if (
-                os.path.samefile(one, other)
-                if exist
-                else os.path.abspath(one) == os.path.abspath(other)
-            ):
-                what = first if first != "--html" else "the same file as --html"
-                raise DataError(f"{flag} names {what}. Choose another name.")
+        if one and other and _is_same_file(one, other):
+            what = first if first != "--html" else "the same file as --html"
+            raise DataError(f"{flag} names {what}. Choose another name.")
 
 
 def _for_the_shell(message: str) -> str:

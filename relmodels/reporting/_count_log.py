@@ -95,10 +95,8 @@ class CountLog:
             )
             ticks = {float(x): f"{10.0**x:g}" for x in range(-20, 20)}
             title = f"The highest rates, with {percent(1 - alpha)} bounds"
-            labels, across = (
-                [label_text(x.label) for x in shown],
-                f"Failures {self.rate_unit.words}",
-            )
+            labels = [label_text(x.label) for x in shown]
+            across = f"Failures {self.rate_unit.words}"
             overview.draw(
                 title, labelled_rows(title, labels, rates[:, :2], list(rates[:, 2:]), ticks, across)
             )

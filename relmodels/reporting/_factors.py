@@ -53,12 +53,8 @@ def _quantity(name: str, values: Array, is_log: bool) -> _Term:
 
 def _levels(name: str, cells: pd.Series) -> list[_Term]:
     """Against the commonest."""
-    base, *others = (
-        cells.value_counts(sort=False)
-        .loc[lambda x: x > 0]
-        .sort_values(ascending=False, kind="stable")
-        .index
-    )
+    counts = cells.value_counts(sort=False)
+    base, *others = counts[counts > 0].sort_values(ascending=False, kind="stable").index
     if len(others) >= _MOST_LEVELS:
         raise DataError(
             f"The factor {name!r} has {len(others) + 1} different values, and a report takes "
@@ -85,11 +81,8 @@ def _terms(factors: pd.DataFrame, fit: Callable[[pd.DataFrame], Any]) -> list[_T
         if cells.dtype.kind not in "iuf":
             terms += _levels(name, cells)
         else:
-            terms.append(
-                _quantity(
-                    name, cells.to_numpy(float), bool(_STRESS.search(name)) and cells.min() > 0
-                )
-            )
+            is_stress = bool(_STRESS.search(name)) and cells.min() > 0
+            terms.append(_quantity(name, cells.to_numpy(float), is_stress))
     best = None
     for name, cells in factors.select_dtypes("number").items():
         if cells.min() > 0 and cells.nunique() > 2:
@@ -112,7 +105,9 @@ def _add_effects(
     alpha: float,
 ) -> None:
     """The first fit gives the estimates. Bounds are the widest, and hold for all terms at once."""
-    (subject, less, more), (name, lead), records = words, next(iter(fits.items())), {}
+    subject, less, more = words
+    name, lead = next(iter(fits.items()))
+    records = {}
     for term in terms:
         found = pd.concat(fit.bounds(term.label, alpha=alpha / len(terms)) for fit in fits.values())
         records[term.label] = found["estimate"].iloc[0], found["lower"].min(), found["upper"].max()
@@ -187,7 +182,7 @@ def _draw_life(
         sketch.line(
             places, np.log10(np.asarray(fit.quantile(share, design.to_numpy()))), label, series
         )
-    ages = np.log10(np.where(data.failed, data.failed_by, data.time))
+    ages = np.log10(data.watched_to)
     for chosen, label, colour in (
         (data.failed, "failures", None),
         (~data.failed, "still running", 2),

@@ -21,7 +21,7 @@ from relmodels.records._date_column import DateColumn
 from relmodels.records._events import ages_from_events
 from relmodels.records._lives import ages_from_dates
 from relmodels.records._log import IN_REGISTER, Log, read_status
-from relmodels.records._numbers import looks_like_number, require_numbers
+from relmodels.records._numbers import holds_number, require_numbers
 from relmodels.records._orders import system_keys
 from relmodels.records._tables import Cells, read_cells
 from relmodels.reporting._causes import OR_A_STATUS, gaps_as_blanks
@@ -50,7 +50,7 @@ def _match(name: str, columns: list[str]) -> str:
 def _typical_date(cells: pd.Series) -> float:
     """NaN unless most of the cells are dates, and no mere numbers."""
     sample = cells.dropna().head(_SAMPLE)
-    others = sample[[not _is_number(cell) for cell in sample]]
+    others = sample[[not holds_number(cell) for cell in sample]]
     if others.empty:
         return np.nan
     column = DateColumn(others)
@@ -58,13 +58,9 @@ def _typical_date(cells: pd.Series) -> float:
     return float(np.nanmedian(times)) if 2 * np.isfinite(times).sum() > len(sample) else np.nan
 
 
-def _is_number(cell: object) -> bool:
-    return looks_like_number(cell) if isinstance(cell, str) else isinstance(cell, (int, float))
-
-
 def _is_mostly_numbers(cells: pd.Series) -> bool:
     sample = cells.dropna().head(_SAMPLE)
-    return sum(map(_is_number, sample)) > 0.9 * len(sample)
+    return sum(map(holds_number, sample)) > 0.9 * len(sample)
 
 
 def _commands_for_dates(data: pd.DataFrame, path: str, named: str) -> str:
@@ -225,7 +221,7 @@ class LogFile:
             return None
         status = read_status(self._column("status"), self.options.failed)
         if status.notna().any() and (
-            self.options.failed or not self._column("status").map(_is_number, "ignore").all()
+            self.options.failed or not self._column("status").map(holds_number, "ignore").all()
         ):
             self.notes += status_note(self._column("status"), status)
         # It now marks the failures, whatever the column was called.

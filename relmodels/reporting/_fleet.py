@@ -9,7 +9,7 @@ from relmodels.common._text import counted, percent
 from relmodels.data._rows import Rows
 from relmodels.graphics._sketch import labelled_rows, round_numbers, share_bars
 from relmodels.reporting._findings import Overview, in_words, rough_percent, rough_table
-from relmodels.reporting._histories import Histories
+from relmodels.reporting._histories import FleetRecord
 from relmodels.reporting._rates import RateUnit, find_trend, rate_figures
 
 _MAIN_CAUSES, _MOST_LISTED = 6, 12
@@ -26,8 +26,13 @@ def _pareto(totals: pd.Series) -> pd.Series:
     )
 
 
-def add_causes(
-    overview: Overview, causes: Array, log: Histories, steady: Histories, unit: str, alpha: float
+def add_fleet_causes(
+    overview: Overview,
+    causes: Array,
+    log: FleetRecord,
+    steady: FleetRecord,
+    unit: str,
+    alpha: float,
 ) -> None:
     """``causes`` has one for each row that is an order, and None for the others."""
     counts = _pareto(pd.Series(causes).value_counts(sort=False))
@@ -69,13 +74,10 @@ def _money(amount: float) -> str:
     return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:,.2f}".removesuffix(".00")
 
 
-def add_costs(overview: Overview, rows: Rows, causes: Array | None, log: Histories) -> None:
+def add_costs(overview: Overview, rows: Rows, causes: Array | None, log: FleetRecord) -> None:
     costs, name = pd.Series(rows.columns["cost"]), rows.names["cost"]
-    owners = {
-        rows.names["system"]: np.array(log.names(np.arange(len(log.ends))))[
-            pd.factorize(rows.columns["system"])[0]
-        ]
-    }
+    systems = np.array(log.names(np.arange(len(log.ends))))
+    owners = {rows.names["system"]: systems[pd.factorize(rows.columns["system"])[0]]}
     owners |= {} if causes is None else {"cause": causes}
     said = f"The cost in all has been {_money(costs.sum())} ({name})."
     for kind, labels in owners.items():
@@ -91,7 +93,7 @@ def add_costs(overview: Overview, rows: Rows, causes: Array | None, log: Histori
     overview.statements.append(said)
 
 
-def draw_systems(overview: Overview, rows: Rows, log: Histories) -> None:
+def draw_systems(overview: Overview, rows: Rows, log: FleetRecord) -> None:
     """Against the calendar, or without dates against age."""
     worst, title = log.by_excess[:_MOST_LISTED], "Each system's failures"
     spans, marks = np.c_[log.entries, log.ends][worst], [log.ages[log.owners == x] for x in worst]
@@ -109,9 +111,8 @@ def draw_systems(overview: Overview, rows: Rows, log: Histories) -> None:
 
 def _calendar(rows: Rows, dates: Array) -> tuple[float, Array] | None:
     """The days in a unit of age, and the day on which each system was new."""
-    table = pd.DataFrame({"age": rows.columns["endog"], "day": dates.astype(float)})[
-        ~np.isnat(dates)
-    ]
+    table = pd.DataFrame({"age": rows.columns["endog"], "day": dates.astype(float)})
+    table = table[~np.isnat(dates)]
     codes = pd.factorize(rows.columns["system"])[0]
     systems = table.groupby(codes[table.index])
     lengths = (systems.max() - systems.min()).sum()

@@ -46,10 +46,8 @@ def order_of(found: Differences, groups: Sequence[Findings], alpha: float) -> Ar
     """Rates go by their lower bounds; but where ages differ, those shown to be worse come first."""
     if "rate" not in groups[0].figures:
         return found.order
-    lowers, is_worse = (
-        np.array([x.figures["rate_lower"] for x in groups], float),
-        np.zeros(len(groups), bool),
-    )
+    lowers = np.array([x.figures["rate_lower"] for x in groups], float)
+    is_worse = np.zeros(len(groups), bool)
     is_worse[found.worse_than_the_rest(alpha)] = "mtbf" in groups[0].figures
     return np.lexsort((found.expected, -lowers, ~is_worse))
 

@@ -23,7 +23,7 @@ _LONG = 0.2  # of a system's record: a shorter silence is not worth a word
 
 
 @dataclass
-class Histories:
+class FleetRecord:
     """Each system is watched from its entry to its end. Failures are by ``owners``, then age."""
 
     labels: pd.Index
@@ -35,8 +35,9 @@ class Histories:
     places: Array  # of the failures, among the rows
 
     @classmethod
-    def of(cls, rows: Rows) -> "Histories":
-        (codes, labels), ages = pd.factorize(rows.columns["system"]), rows.columns["endog"]
+    def of(cls, rows: Rows) -> "FleetRecord":
+        codes, labels = pd.factorize(rows.columns["system"])
+        ages = rows.columns["endog"]
         own = {
             "entry": rows.columns.get("entry", 0.0),
             "end": ages,
@@ -45,37 +46,29 @@ class Histories:
         entries, ends, sizes = pd.DataFrame(own).groupby(codes).max().to_numpy().T
         failed = np.flatnonzero(rows.status())
         failed = failed[np.lexsort((ages[failed], codes[failed]))]
-        return cls(
-            pd.Index(labels, dtype=object),
-            entries,
-            ends,
-            sizes,
-            codes[failed],
-            ages[failed],
-            failed,
-        )
+        index = pd.Index(labels, dtype=object)
+        return cls(index, entries, ends, sizes, codes[failed], ages[failed], failed)
 
-    def keeping(self, kept: Array) -> "Histories":
+    def keeping(self, kept: Array) -> "FleetRecord":
         """With only some of the failures."""
         return replace(
             self, owners=self.owners[kept], ages=self.ages[kept], places=self.places[kept]
         )
 
-    def of_systems(self, labels: Array) -> "Histories":
+    def of_systems(self, labels: Array) -> "FleetRecord":
         chosen = self.labels.isin(labels)
         own, numbers = self.keeping(chosen[self.owners]), chosen.cumsum() - 1
-        systems = (x[chosen] for x in (self.entries, self.ends, self.sizes))
-        entries, ends, sizes = systems
-        return Histories(
+        entries, ends, sizes = (x[chosen] for x in (self.entries, self.ends, self.sizes))
+        return FleetRecord(
             self.labels[chosen], entries, ends, sizes, numbers[own.owners], own.ages, own.places
         )
 
-    def shared_between(self, groups: Array) -> "Histories":
+    def shared_between(self, groups: Array) -> "FleetRecord":
         """Without the failures at ages that one group alone reached, which compare with nothing."""
         first, last = shared_ages(self.entries, self.ends, groups)
         return self.keeping((self.ages > first) & (self.ages <= last))
 
-    def latest(self, span: float) -> "Histories":
+    def latest(self, span: float) -> "FleetRecord":
         """Each system's last so much of its record."""
         entries = np.maximum(self.entries, self.ends - span)
         return replace(self.keeping(self.ages > entries[self.owners]), entries=entries)
@@ -169,7 +162,7 @@ class Histories:
         return [label_text(x) for x in self.labels[systems]]
 
 
-def _without_bad_days(log: Histories, dates: Array | None, said: list[str]) -> Histories:
+def _without_bad_days(log: FleetRecord, dates: Array | None, said: list[str]) -> FleetRecord:
     """A day's count is set against the mean of the other days that had any."""
     days, codes = np.unique(log.ages if dates is None else dates[log.places], return_inverse=True)
     systems = np.bincount(np.unique(np.c_[codes, log.owners], axis=0)[:, 0], minlength=len(days))
@@ -189,7 +182,7 @@ def _without_bad_days(log: Histories, dates: Array | None, said: list[str]) -> H
     return log.keeping(~is_bad[codes])
 
 
-def _with_bursts_merged(log: Histories, dates: Array | None, said: list[str]) -> Histories:
+def _with_bursts_merged(log: FleetRecord, dates: Array | None, said: list[str]) -> FleetRecord:
     """Only where a few stand out from an otherwise steady record."""
     mean = (log.watched / (log.counts + 1))[log.owners]
     is_close = (np.diff(log.owners, prepend=-1) == 0) & (
@@ -216,9 +209,10 @@ def _with_bursts_merged(log: Histories, dates: Array | None, said: list[str]) ->
 
 
 @quietly
-def _without_silences(log: Histories, said: list[str]) -> Histories:
+def _without_silences(log: FleetRecord, said: list[str]) -> FleetRecord:
     """A silence counts only if it is too long both for a steady rate and for the trend so far."""
-    (first, last), others = log.spans, (log.counts - 1) / log.dispersion
+    first, last = log.spans
+    others = (log.counts - 1) / log.dispersion
 
     def is_silent(outer: Array, near: Array, far: Array) -> Array:
         shares = [(near**x - far**x) / (outer**x - far**x) for x in (1, log.shape)]
@@ -244,7 +238,7 @@ def _without_silences(log: Histories, said: list[str]) -> Histories:
     return replace(log.keeping(log.ages > entries[log.owners]), entries=entries, ends=ends)
 
 
-def without_oddities(log: Histories, dates: Array | None) -> tuple[Histories, list[str]]:
+def without_oddities(log: FleetRecord, dates: Array | None) -> tuple[FleetRecord, list[str]]:
     """The histories to draw conclusions from, and a warning for each thing that was set aside."""
     said: list[str] = []
     if len(log.ages):

@@ -204,7 +204,8 @@ def _with_a_model(lives: Lives, at: Array, alpha: float) -> Findings:
             f"The fit is poor ({verdict.evidence}), so the figures are those observed, with no "
             "model."
         ]
-    b10, (pattern, said) = b10_bounds(lives, alpha), find_pattern(lives, alpha)
+    b10 = b10_bounds(lives, alpha)
+    pattern, said = find_pattern(lives, alpha)
     observed = lives.observed
     if verdict is not None and verdict.is_doubtful and observed.is_exact:
         # A few weak units hardly show in a test of fit, yet they decide the B10 life.

@@ -111,7 +111,7 @@ class LifeLog:
 
     def how_read(self) -> list[str]:
         data, unit = self.everyone.data, self.rows.response
-        ages = np.where(data.failed, data.failed_by, data.time)
+        ages = data.watched_to
         said = f"Ages run from {show(ages.min())} to {show(ages.max())} ({unit})."
         return [f"{counts_statement(self.everyone)} {said}"]
 
@@ -148,7 +148,7 @@ class LifeLog:
         data = self.everyone.data
         totals = np.bincount(codes, data.counts * data.failed)
         if data.upper is None:
-            entry = 0 * data.time if data.entry is None else data.entry
+            entry = data.watched_from
             first, last = shared_ages(*(x[data.counts > 0] for x in (entry, data.time, codes)))
             data = replace(data, exact=data.exact & (data.time > first) & (data.time <= last))
         columns = data.counts * data.failed, Observed(data).expected_failures()

@@ -26,8 +26,7 @@ class Observed:
         self.name = "Kaplan-Meier" if self.is_exact else "Turnbull's estimate"
         self.model = "Kaplan-Meier" if self.is_exact else "Turnbull"
         self.has_bounds = self.is_exact or data.entry is None
-        ends = np.where(data.failed, data.failed_by, data.time)
-        self.last_age = float(ends[data.informative].max(initial=0))
+        self.last_age = float(data.watched_to[data.informative].max(initial=0))
 
     @cached_property
     def _product_limit(self) -> ProductLimit:
@@ -89,7 +88,7 @@ class Observed:
     def expected_failures(self) -> Array:
         """Of each row: the hazard that it met while watched, by the curve of all the rows."""
         data = self._data
-        entry = 0 * data.time if data.entry is None else data.entry
+        entry = data.watched_from
         if self.is_exact:
             curve = self._product_limit
             hazard = np.r_[0, np.cumsum(curve.failures / curve.at_risk)]

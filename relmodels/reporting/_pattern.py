@@ -83,7 +83,7 @@ def _by_observation(data: Lifetimes, alpha: float) -> Pattern:
     places = np.searchsorted(counts.cumsum(), counts.sum() * np.arange(1, runs) / max(runs, 1))
     cuts = np.r_[0, np.unique(ages[places]), np.inf]
     ends = np.where(data.failed, (data.time + data.failed_by) / 2, data.time)
-    entry = 0 * ends if data.entry is None else data.entry
+    entry = data.watched_from
     watched = np.diff([data.counts @ (np.minimum(ends, x) - np.minimum(entry, x)) for x in cuts])
     failures = np.bincount(np.searchsorted(cuts[1:], ages), counts, len(watched))
     rates, size = np.log(failures / watched), len(watched)

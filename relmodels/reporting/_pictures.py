@@ -49,7 +49,8 @@ def probability_picture(fit: LifetimeResults, band: Band | None) -> Picture:
 
     times, failed = own.plotting_positions()
     shown = (failed > 0) & (failed < 1 - 1e-9)
-    (first, last), is_log = own.data.span, own.family.is_positive
+    first, last = own.data.span
+    is_log = own.family.is_positive
     ages = np.geomspace(first / 1.5, last * 1.2, 80) if is_log else np.linspace(0, last * 1.1, 80)
     fitted = fit.cdf(ages)
     sketch = Sketch(f"{own.name} probability plot", own.rows.response, "Failed")
@@ -59,7 +60,8 @@ def probability_picture(fit: LifetimeResults, band: Band | None) -> Picture:
         sketch.band(band.ages, height(1 - band.limits), band.label)
     seen = np.r_[failed[shown], np.clip(fitted[-1], 1e-9, 0.5)]
     least, most = min(seen.min(), 0.1) / 2, min(3 * seen.max(), (1 + seen.max()) / 2)
-    (low, high), percents = height(np.array([least, most])), np.array(_PERCENTS)
+    low, high = height(np.array([least, most]))
+    percents = np.array(_PERCENTS)
     ticks: dict[float, str] = {}
     for value, at in zip(percents, height(percents / 100), strict=True):
         if low <= at <= high and all(abs(at - x) > (high - low) / _MOST_TICKS for x in ticks):

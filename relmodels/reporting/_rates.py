@@ -23,7 +23,7 @@ from relmodels.repairable._processes import (
 from relmodels.repairable._results import ProcessResults
 from relmodels.repairable._trend import trend_test
 from relmodels.reporting._findings import Figures, rough
-from relmodels.reporting._histories import Histories
+from relmodels.reporting._histories import FleetRecord
 
 Trend: TypeAlias = Literal["worsening", "improving", "unclear"]
 OBSERVED = "observed"
@@ -81,7 +81,7 @@ class RateUnit(NamedTuple):
         return f"In all there have been {rate} failures {self.words}{'' if has_groups else limits}."
 
 
-def find_trend(log: Histories, alpha: float) -> tuple[Trend, float]:
+def find_trend(log: FleetRecord, alpha: float) -> tuple[Trend, float]:
     """Within systems, and its p-value; NaN if there are too few failures."""
     try:
         test = trend_test(**log.arguments, method="robust")
@@ -99,7 +99,7 @@ class Rates:
     A trend may be there unseen, so limits are the widest of all the models'.
     """
 
-    log: Histories
+    log: FleetRecord
     trend: Trend
 
     def _fitted(self, process: type[Process]) -> list[ProcessResults]:
@@ -142,7 +142,7 @@ class Rates:
         return float(f"{np.average(watched, weights=watched) / 3:.2g}")
 
     @cached_property
-    def recent(self) -> Histories:
+    def recent(self) -> FleetRecord:
         return self.log.latest(self.recent_span)
 
     @property
@@ -164,13 +164,10 @@ class Rates:
         for fit in self.fits:
             name, own = type(fit.model).__name__, fit.bounds("mtbf", age, alpha=alpha, side="lower")
             errors = (1 if name == "HomogeneousProcess" else 2) / len(self.log.ages)
-            chance = (
-                np.log(own["estimate"].item() / own["lower"].item())
-                if own["lower"].item()
-                else np.inf
-            )
+            estimate, lower = own["estimate"].item(), own["lower"].item()
+            chance = np.log(estimate / lower) if lower else np.inf
             more = -ndtri(alpha) * np.sqrt(errors * (dispersion - 1))
-            found[name] = own["estimate"].item() * np.exp(-np.hypot(chance, more))
+            found[name] = estimate * np.exp(-np.hypot(chance, more))
         if self.misfit is not None:
             logs = [self.recent] + [self.log] * (self.trend == "unclear")
             found[OBSERVED] = min(

@@ -16,7 +16,6 @@ from relmodels.data._rows import Rows
 from relmodels.data._status_words import REMOVALS, word_of
 from relmodels.graphics._sketch import round_numbers
 from relmodels.repairable._availability import availability
-from relmodels.repairable._mcf import MeanCumulativeFunction
 from relmodels.reporting._causes import gaps_as_blanks, tidy_causes
 from relmodels.reporting._factors import add_rate_factors
 from relmodels.reporting._findings import (
@@ -28,12 +27,12 @@ from relmodels.reporting._findings import (
     rough_percent,
     rough_pvalue,
 )
-from relmodels.reporting._fleet import add_causes, add_costs, draw_systems
+from relmodels.reporting._fleet import add_costs, add_fleet_causes, draw_systems
 from relmodels.reporting._groups import against
-from relmodels.reporting._histories import Histories, without_oddities
+from relmodels.reporting._histories import FleetRecord, without_oddities
 from relmodels.reporting._rates import OBSERVED, Rates, RateUnit, Trend, find_trend, rate_figures
 from relmodels.reporting._reading import without
-from relmodels.reporting._repairs import Repairs, history_arguments
+from relmodels.reporting._repairs import Repairs, observed_mcf
 from relmodels.studies._differences import Differences
 
 _HOW_OFTEN = {"worsening": "more often", "improving": "less often"}
@@ -69,7 +68,8 @@ def _ranges(stretches: Array) -> str:
 
 
 def _add_mtbf(findings: Findings, rates: Rates, age: float, unit: str, alpha: float) -> None:
-    findings.life, (lower, setter) = rates.mtbf(age), rates.mtbf_lower(age, alpha)
+    findings.life = rates.mtbf(age)
+    lower, setter = rates.mtbf_lower(age, alpha)
     findings.figures |= {"model": rates.model, "bound_model": setter}
     findings.figures |= {"mtbf": findings.life, "mtbf_lower": lower}
     when = "has been"
@@ -137,7 +137,7 @@ def _cautions(rates: Rates, repairs: Repairs) -> list[str]:
     return said
 
 
-def bad_actors(log: Histories, alpha: float) -> Array:
+def bad_actors(log: FleetRecord, alpha: float) -> Array:
     """The systems with more failures than chance allows among so many, the worst first."""
     scale, log = log.dispersion, log.shared_between(np.arange(len(log.ends)))
     seen, used = log.counts, log.expected > 0
@@ -146,7 +146,7 @@ def bad_actors(log: Histories, alpha: float) -> Array:
     return order[pvalues[order] * used.sum() < alpha]
 
 
-def _actors_statement(log: Histories, alpha: float) -> list[str]:
+def _actors_statement(log: FleetRecord, alpha: float) -> list[str]:
     if not len(worst := bad_actors(log, alpha)):
         return []
     counts = map(against, log.counts[worst], log.expected[worst])
@@ -178,7 +178,7 @@ def _add_availability(findings: Findings, repairs: Repairs, alpha: float) -> Non
     )
 
 
-def _warn_of_other_layouts(log: Histories, has_status: bool) -> None:
+def _warn_of_other_layouts(log: FleetRecord, has_status: bool) -> None:
     steps = np.diff(log.ages)[np.diff(log.owners) == 0]
     if not has_status and len(log.ends) > 1 and len(steps) > 3 and not np.ptp(steps):
         warn(
@@ -231,16 +231,15 @@ class RepairLog:
     """``steady`` is the histories as ``recorded``, less the oddities that were warned of."""
 
     rows: Rows
-    recorded: Histories
-    steady: Histories
+    recorded: FleetRecord
+    steady: FleetRecord
     causes: Array | None
     subject = "The failure rate"
 
     @classmethod
     def read(cls, rows: Rows, notes: list[str], oddities: list[str]) -> "RepairLog":
-        ages, others = history_arguments(rows)
-        MeanCumulativeFunction(ages, **others)  # it checks the histories
-        systems, recorded = pd.Series(rows.columns["system"]), Histories.of(rows)
+        observed_mcf(rows)  # it checks the histories
+        systems, recorded = pd.Series(rows.columns["system"]), FleetRecord.of(rows)
         if "exposure" in rows.columns:
             sizes = rows.columns["exposure"]
             rows.refuse(
@@ -319,27 +318,24 @@ class RepairLog:
         return findings
 
     @staticmethod
-    def _rates(log: Histories, alpha: float) -> Figures:
+    def _rates(log: FleetRecord, alpha: float) -> Figures:
         return rate_figures(log.counts, log.sizes * log.watched, alpha, log.dispersion)
 
     @property
-    def _rate_unit(self) -> RateUnit:
-        log, names = self.recorded, self.rows.names
-        rate = len(log.ages) / (log.sizes @ log.watched)
-        return RateUnit.for_rate(rate, f"({names.get('exposure')} times {self.rows.response})")
-
-    @property
     def rate_unit(self) -> RateUnit | None:
-        return self._rate_unit if "exposure" in self.rows.columns else None
+        log, names = self.recorded, self.rows.names
+        if "exposure" not in self.rows.columns:
+            return None
+        rate = len(log.ages) / (log.sizes @ log.watched)
+        return RateUnit.for_rate(rate, f"({names['exposure']} times {self.rows.response})")
 
     def add_overview(
         self, overview: Overview, groups: Sequence[Findings], factors: pd.DataFrame, alpha: float
     ) -> None:
         log, steady, rows = self.recorded, self.steady, self.rows
-        if "exposure" in rows.columns:
-            overview.statements.append(
-                self._rate_unit.statement(self._rates(log, alpha), alpha, len(groups) > 1)
-            )
+        if unit := self.rate_unit:
+            said = unit.statement(self._rates(log, alpha), alpha, len(groups) > 1)
+            overview.statements.append(said)
         each = pd.DataFrame(
             {x: _each_systems(y, rows.columns["system"]) for x, y in factors.items()}
         )
@@ -348,16 +344,14 @@ class RepairLog:
             said = _trend_statement(*find_trend(steady, alpha), len(log.ends))
             overview.statements.append(f"All groups together: {said[0].lower()}{said[1:]}")
         if self.causes is not None:
-            add_causes(overview, self.causes, log, steady, rows.response, alpha)
+            add_fleet_causes(overview, self.causes, log, steady, rows.response, alpha)
         if "cost" in rows.columns:
             add_costs(overview, rows, self.causes, log)
         if len(log.ages):
             draw_systems(overview, rows, log)
         if "groups" not in rows.columns:  # the trend and the worst systems come first
-            groups[0].statements, overview.statements = (
-                groups[0].statements + overview.statements,
-                [],
-            )
+            groups[0].statements = groups[0].statements + overview.statements
+            overview.statements = []
 
     def differences(self, codes: Array) -> Differences:
         log, systems = self.steady, pd.factorize(self.rows.columns["system"])[0]
@@ -367,7 +361,7 @@ class RepairLog:
         return replace(found, unshared=np.bincount(own, self.recorded.counts - shared.counts))
 
 
-def _counts_statement(log: Histories, unit: str) -> str:
+def _counts_statement(log: FleetRecord, unit: str) -> str:
     return (
         f"Systems: {len(log.ends)}. Failures: {len(log.ages)}. Time watched: "
         f"{rough(log.watched.sum())} ({unit}) in all."

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from relmodels.repairable._mcf import MeanCumulativeFunction
 from relmodels.repairable._mean_curve import RiskSets
 from relmodels.repairable._results import ProcessResults
 from relmodels.reporting._findings import Details, GroupEvidence, Picture, Table, rough_table
-from relmodels.reporting._histories import Histories
+from relmodels.reporting._histories import FleetRecord
 from relmodels.reporting._reading import without
 
 _MOST_SYSTEMS = 10  # in the table of those that fail most
@@ -28,11 +27,10 @@ MODEL_NAMES = {
 }
 
 
-def history_arguments(rows: Rows) -> tuple[Rows, dict[str, Any]]:
-    """The rows, and the other arguments of a process, a mean cumulative function or a test."""
-    return without(rows, *rows.columns.keys() - {"endog", "system", "status", "entry"}), {
-        "end": "last"
-    }
+def observed_mcf(rows: Rows) -> MeanCumulativeFunction:
+    """A record with no closing row ends at its last failure."""
+    others = rows.columns.keys() - {"endog", "system", "status", "entry"}
+    return MeanCumulativeFunction(without(rows, *others), end="last")
 
 
 @dataclass
@@ -43,8 +41,8 @@ class Repairs(GroupEvidence, Saved, saved_as="repairs"):
     fits: list[ProcessResults]
 
     @cached_property
-    def log(self) -> Histories:
-        return Histories.of(self.rows)
+    def log(self) -> FleetRecord:
+        return FleetRecord.of(self.rows)
 
     @property
     def last_age(self) -> float:
@@ -52,8 +50,7 @@ class Repairs(GroupEvidence, Saved, saved_as="repairs"):
 
     @cached_property
     def mcf(self) -> MeanCumulativeFunction:
-        ages, others = history_arguments(self.rows)
-        return MeanCumulativeFunction(ages, **others)
+        return observed_mcf(self.rows)
 
     @cached_property
     def watched(self) -> RiskSets:
@@ -72,9 +69,8 @@ class Repairs(GroupEvidence, Saved, saved_as="repairs"):
         worst = log.by_excess[:_MOST_SYSTEMS]
         columns = {"failures": log.counts, "expected": log.expected, "watched": log.watched}
         table = pd.DataFrame({x: y[worst] for x, y in columns.items()}, log.names(worst))
-        table["time for each"] = (table["watched"] / table["failures"].replace(0, np.nan)).map(
-            "{:.4g}".format, "ignore"
-        )
+        each = table["watched"] / table["failures"].replace(0, np.nan)
+        table["time for each"] = each.map("{:.4g}".format, "ignore")
         some = (
             f": the first {len(worst)} of {len(log.ends):,}" if len(worst) < len(log.ends) else ""
         )

@@ -96,10 +96,8 @@ class Format1Findings(Saved, saved_as="findings"):
         b10 = None if self.comparison is None else b10_bounds(lives, alpha)
         life = lives.observed.quantile(0.1) if b10 is None else b10["estimate"]
         said = self.statements, self.warnings, self.tables
-        label, is_poor = (
-            self.name or "all",
-            any(x.startswith("The fit is poor") for x in self.warnings),
-        )
+        label = self.name or "all"
+        is_poor = any(x.startswith("The fit is poor") for x in self.warnings)
         return Findings(lives, life_figures(lives, b10), life, *said, label, self.name, is_poor)
 
 
@@ -145,9 +143,9 @@ class Report(Saved, ShowsSummary):
         self._in_full = len(groups) <= _MOST_IN_FULL
 
     def _state(self) -> dict[str, Any]:
-        said: dict[str, Any] = {"title": self.title, "notes": self.notes, "warnings": self.warnings}
-        said["overview"] = self._overall
-        return said | {"alpha": self.alpha, "groups": self._groups, "by": self._by}
+        said = {"title": self.title, "notes": self.notes, "warnings": self.warnings}
+        found = {"overview": self._overall, "groups": self._groups, "by": self._by}
+        return {**said, **found, "alpha": self.alpha}
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
@@ -155,11 +153,9 @@ class Report(Saved, ShowsSummary):
 
     def __repr__(self) -> str:
         table = self.table
+        noun = "system" if "mtbf" in table else "row" if "rate" in table else "unit"
         held = [
-            counted(
-                table["units"].sum(),
-                "system" if "mtbf" in table else "row" if "rate" in table else "unit",
-            ),
+            counted(table["units"].sum(), noun),
             counted(table["failures"].sum(), "failure"),
             *([] if self._by is None else [f"{counted(len(table), 'group')} by {self._by!r}"]),
         ]

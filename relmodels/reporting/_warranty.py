@@ -136,7 +136,8 @@ def _add_forecast(
 ) -> None:
     chart, table = evidence.chart, found.forecast(alpha / 2)
     table.index += 1
-    evidence.coming, (expected, lower, upper) = table[:-1], table.iloc[-1]
+    evidence.coming = table[:-1]
+    expected, lower, upper = table.iloc[-1]
     findings.figures |= {"expected": expected, "expected_lower": lower, "expected_upper": upper}
     if len(table) == 1:
         findings.statements.append("Every warranty has run out, so no more returns are to come.")

@@ -94,10 +94,10 @@ def _shrunk(
     spec: Specification, prior: Any, weight: float | None, data: Lifetimes, at: Array
 ) -> Outcome:
     likelihood = spec.likelihood(data)
-    peak, samples = likelihood.maximise_all(), np.repeat(np.arange(len(at)), at.shape[1])
-    peak.theta[~peak.converged] = np.nan
+    optimum, samples = likelihood.maximise_all(), np.repeat(np.arange(len(at)), at.shape[1])
+    optimum.theta[~optimum.converged] = np.nan
     targets = RowTargets.of(likelihood, likelihood.quantities()["reliability"], samples, at.ravel())
-    found = Maximum(likelihood, peak).estimates(targets)
+    found = Maximum(likelihood, optimum).estimates(targets)
     guess = prior.sf(at) if hasattr(prior, "sf") else prior.reliability(at)
     return shrink(found.value.reshape(at.shape), found.se.reshape(at.shape), guess, weight)[0], {}
 
@@ -149,18 +149,19 @@ def _counts(name: str, prior: Any, weight: float | None, counts: Array, k: Array
         return _count_up_to(np.sort(counts, axis=1), k) / n, {}
     if name == "bayes":
         shape, exposure = prior[0] + n * rate, prior[1] + n
-        return stats.nbinom.cdf(k, shape, exposure / (exposure + 1)), {
-            "rate": shape[:, 0] / exposure
-        }
+        curves = stats.nbinom.cdf(k, shape, exposure / (exposure + 1))
+        return curves, {"rate": shape[:, 0] / exposure}
     if name == "shrink":
         se = stats.poisson.pmf(k, rate) * np.sqrt(rate / n)
         return shrink(special.pdtr(k, rate), se, special.pdtr(k, prior), weight)[0], {}
     if name == "regression":
         basis = Basis(np.column_stack([np.ones(n), np.arange(n)]), ("const", "period"))
         likelihood = PoissonLikelihood(counts, None, None, basis)
-        peak = maximise(likelihood.evaluate, likelihood.start())
+        optimum = maximise(likelihood.evaluate, likelihood.start())
         rate = np.where(
-            peak.is_strict()[:, None], np.exp(basis.predictor(peak.theta, slice(-1, None))), np.nan
+            optimum.is_strict()[:, None],
+            np.exp(basis.predictor(optimum.theta, slice(-1, None))),
+            np.nan,
         )
     return special.pdtr(k, rate), {"rate": rate[:, 0]}
 

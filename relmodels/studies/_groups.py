@@ -260,13 +260,9 @@ def fit_groups(
         "failures": np.bincount(codes, counts * lifetimes.failed),
     }
     table = {name: total.astype(np.int64) for name, total in totals.items()}
-    table |= dict(zip(request.columns, numbers.T, strict=True)) | {
-        "method": methods,
-        "problem": problems,
-    }
-    return pd.concat(
-        [labels.iloc[order[starts]].reset_index(drop=True), pd.DataFrame(table)], axis=1
-    )
+    table |= dict(zip(request.columns, numbers.T, strict=True))
+    found = pd.DataFrame(table | {"method": methods, "problem": problems})
+    return pd.concat([labels.iloc[order[starts]].reset_index(drop=True), found], axis=1)
 
 
 fit_groups.__doc__ = expand(fit_groups.__doc__)

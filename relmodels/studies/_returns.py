@@ -216,10 +216,8 @@ class ReturnForecast:
         hazards = np.pad(model.hazards(theta, now.max() + periods + 1), [(0, 0), (1, 0)])
         so_far, left = hazards[:, (now + 1).clip(0)], np.ones(multipliers.shape)
         for ahead in range(1, periods + 1):
-            before, left = (
-                left,
-                np.exp(multipliers * (so_far - hazards[:, (now + ahead + 1).clip(0)])),
-            )
+            before = left
+            left = np.exp(multipliers * (so_far - hazards[:, (now + ahead + 1).clip(0)]))
             yield before - left
 
     @property
@@ -256,10 +254,10 @@ class ReturnForecast:
         best, noise, limits = self._best, np.sqrt(self._calendar_variance()), []
         for model, theta, variance in self._draws:
             shape, rate = model.multipliers(theta, variance)
-            # The calendar's factors blur the level that was fitted, as well as each period to come.
-            level = random.lognormal(0, noise / np.sqrt(self.chart.now.max() + 1), (_DRAWS, 1))
+            # The calendar's factors blur the rate that was fitted, as well as each period to come.
+            blur = random.lognormal(0, noise / np.sqrt(self.chart.now.max() + 1), (_DRAWS, 1))
             total, counts = np.zeros(shape.shape), []
-            for chance in self._chances(model, theta, level * random.gamma(shape, 1 / rate)):
+            for chance in self._chances(model, theta, blur * random.gamma(shape, 1 / rate)):
                 chance = chance * random.lognormal(-(noise**2) / 2, noise, (_DRAWS, 1))
                 total += chance
                 counts.append(_count(chance, out, random))
@@ -290,10 +288,8 @@ def compare_periods(chart: Chart) -> pd.DataFrame:
     Given a lag's returns, a row's part of them is in proportion to its units out, as in the
     log-rank test. Its total is taken as binomial, with that mean and variance.
     """
-    returns, shares = (
-        chart.counted.sum(axis=0),
-        np.nan_to_num(chart.at_risk / chart.at_risk.sum(axis=0)),
-    )
+    returns = chart.counted.sum(axis=0)
+    shares = np.nan_to_num(chart.at_risk / chart.at_risk.sum(axis=0))
     seen, expected = chart.counted.sum(axis=1), shares @ returns
     trials = np.ceil(np.nan_to_num(expected**2 / (shares**2 @ returns)) - 1e-9)
     pvalue = stats.binom.sf(seen - 1, trials, np.minimum(expected / np.maximum(trials, 1), 1))

@@ -64,12 +64,8 @@ class EstimatorStudy(Saved, ShowsSummary):
         ]
         notes = []
         for n, best, runner_up, _, _, within_noise in self.leaders.itertuples():
-            noise = (
-                f", but its lead over {runner_up} is within simulation noise"
-                if within_noise
-                else ""
-            )
-            notes.append(f"At n = {n} the best is {best}{noise}.")
+            noise = f", but its lead over {runner_up} is within simulation noise"
+            notes.append(f"At n = {n} the best is {best}{noise if within_noise else ''}.")
         if self.table["failed"].any():
             notes.append("Failed fits are left out, which flatters an estimator that has many.")
         return Summary(
@@ -160,14 +156,8 @@ def _tabulate(
             scores, squares, misses = zip(*(chunk[label] for chunk in chunks), strict=True)
             stacked = np.vstack(scores)
             fitted = int(np.isfinite(stacked[:, 0]).sum())
-            table.append(
-                (
-                    label,
-                    n,
-                    *(x for score in stacked.T for x in _mean_and_error(score)),
-                    replications - fitted,
-                )
-            )
+            figures = [x for score in stacked.T for x in _mean_and_error(score)]
+            table.append((label, n, *figures, replications - fitted))
             if not fitted:
                 continue
             imse[label] = stacked[:, 0]

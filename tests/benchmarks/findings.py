@@ -16,7 +16,7 @@ from scipy import stats
 
 import relmodels as rm
 from relmodels.data._rows import read_rows
-from relmodels.reporting._histories import Histories, without_oddities
+from relmodels.reporting._histories import FleetRecord, without_oddities
 from relmodels.reporting._life_log import LifeLog
 from relmodels.reporting._rates import find_trend
 from relmodels.reporting._repair_log import RepairLog, bad_actors
@@ -212,7 +212,7 @@ def screens(name, samples):
     spoil = design.pop("spoil", None)
     for _ in range(5 * samples):
         log = fleet(rng, **design)[0]
-        steady, said = without_oddities(Histories.of(rows_of(spoil(log) if spoil else log)), None)
+        steady, said = without_oddities(FleetRecord.of(rows_of(spoil(log) if spoil else log)), None)
         said = [x for x in said if not ("burst" in design and x.startswith("A burst"))]
         actors = set(bad_actors(steady, 0.05))
         rows.append(

@@ -31,10 +31,8 @@ def _rows(problem: CausesProblem, params: Array, exog: Any) -> tuple[Design, Arr
     if len(first) > _TYPICAL_ROWS:
         order = np.argsort(problem.fitted_design.take(first).linked(params)[0])
         levels = (np.arange(_TYPICAL_ROWS) + 0.5) / _TYPICAL_ROWS * shares.sum()
-        first, shares = (
-            first[order[np.searchsorted(shares[order].cumsum(), levels)]],
-            1 + 0 * levels,
-        )
+        first = first[order[np.searchsorted(shares[order].cumsum(), levels)]]
+        shares = 1 + 0 * levels
     return problem.fitted_design.take(first), shares / shares.sum()
 
 
@@ -60,11 +58,10 @@ def _probability(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure"
 def _incidence(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure":
     problem, chart = fit.problem, Chart(ax)
     assert isinstance(problem, CausesProblem)
-    (design, shares), last = _rows(problem, fit.params, exog), problem.data.span[1]
-    ages, linked = (
-        last * np.linspace(0, 1, 60) ** 2,
-        [x[:, None] for x in design.linked(fit.params)],
-    )
+    design, shares = _rows(problem, fit.params, exog)
+    last = problem.data.span[1]
+    ages = last * np.linspace(0, 1, 60) ** 2
+    linked = [x[:, None] for x in design.linked(fit.params)]
     for series, cause in enumerate(problem.causes):
         chart.line(
             ages,

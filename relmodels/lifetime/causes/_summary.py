@@ -32,10 +32,8 @@ def _ranking(fit: LifetimeFit, parts: Mapping[Any, LifetimeFit]) -> tuple[str, p
     if not fit.problem.has_covariates:
         assert isinstance(family, Series)
         last = fit.problem.data.span[1]
-        key, caption = (
-            "incidence",
-            f"Causes, by the chance of failing from each by age {show(last)}",
-        )
+        key = "incidence"
+        caption = f"Causes, by the chance of failing from each by age {show(last)}"
         columns[key] = [float(family.incidence(x, last, *fit.params)) for x in range(len(parts))]
         columns["B10 life without it"] = [_b10_without(cause, parts) for cause in parts]
     table = pd.DataFrame(columns, list(map(label_text, parts)))

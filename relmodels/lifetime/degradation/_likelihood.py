@@ -66,12 +66,10 @@ class PathLikelihood(RowLikelihood):
         self, family: FirstPassage, lines: Lines, bases: Sequence[Basis], weights: Array | None
     ) -> None:
         super().__init__(bases)
-        self.family, self.lines, self.row_count, self.weights = (
-            family,
-            lines,
-            len(lines.df),
-            weights,
-        )
+        self.family = family
+        self.lines = lines
+        self.row_count = len(lines.df)
+        self.weights = weights
         n, _, square = lines.sums
         self.age = np.sqrt(square.sum() / n.sum())
         self._noise = np.sqrt(lines.squares.sum() / lines.df.sum())
@@ -101,18 +99,17 @@ class PathLikelihood(RowLikelihood):
         self, rows: slice, predictors: Sequence[Array], truth: Sequence[Array] | None = None
     ) -> Array:
         """Each unit's; or with a ``truth``, what it is expected to be under that."""
-        lines, (level, slope, s00, s01, s11, v) = self.lines, self._moments(predictors)
+        lines = self.lines
+        level, slope, s00, s01, s11, v = self._moments(predictors)
         g00, g01, g11 = lines.sums[:, rows]
         w00, w01 = v + s00 * g00 + s01 * g01, s00 * g01 + s01 * g11
         w10, w11 = s01 * g00 + s11 * g01, v + s01 * g01 + s11 * g11
         determinant = w00 * w11 - w01 * w10
         k00, k01, k11 = g00 * w11 - g01 * w10, g01 * w00 - g00 * w01, g11 * w00 - g01 * w01
         if truth is None:
-            a, b, rest = (
-                lines.levels[rows] - level,
-                lines.slopes[rows] - slope,
-                lines.squares[rows] / v,
-            )
+            a = lines.levels[rows] - level
+            b = lines.slopes[rows] - slope
+            rest = lines.squares[rows] / v
         else:
             a, b, t00, t01, t11, noise = self._moments(truth)
             a, b = a - level, b - slope
@@ -227,5 +224,6 @@ class ExpectedCorrection(Correction):
         return phi, np.linalg.pinv(slopes)
 
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
-        (mle, inverse), (phi, slopes) = self._at_mle, self._phi(theta)
+        mle, inverse = self._at_mle
+        phi, slopes = self._phi(theta)
         return apply(inverse, mle - phi), inverse @ slopes

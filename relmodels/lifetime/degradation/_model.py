@@ -154,11 +154,7 @@ class DegradationResults(Results, LifeCurves):
 
     def _time_in(self, exog: Any) -> Any:
         name = self._fit.problem.given.names["time"]
-        return (
-            as_frame(exog).get(name)
-            if exog is not None and (is_frame(exog) or isinstance(exog, dict))
-            else None
-        )
+        return as_frame(exog).get(name) if is_frame(exog) or isinstance(exog, dict) else None
 
     def predict(
         self,
@@ -256,10 +252,8 @@ class DegradationResults(Results, LifeCurves):
             self._draw_paths(chart, last)
         for series, row in enumerate(rows):
             own = design.take(np.full(len(ages), row))
-            linked, label = (
-                own.linked(fit.params),
-                self._label(exog, row, "mean path" if kind == "paths" else "fit"),
-            )
+            linked = own.linked(fit.params)
+            label = self._label(exog, row, "mean path" if kind == "paths" else "fit")
             if kind == "paths":
                 chart.line(
                     ages, problem.predict("mean", linked, time=ages), label, series + (series > 0)

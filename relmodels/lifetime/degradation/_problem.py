@@ -58,7 +58,8 @@ class DegradationProblem(Problem):
             "Give each reading's, from 0 up.",
         )
         rows.refuse(np.isinf(rows.columns["endog"]), "endog", "is infinite", "Correct it.")
-        self.given, (levels, slopes) = rows, self._sort_columns(rows)
+        self.given = rows
+        levels, slopes = self._sort_columns(rows)
         self._order, self._cut = [*levels, *slopes], len(levels)
         self._designs = [np.column_stack([*x.values()]) for x in (levels, slopes) if x]
         self.lines = Lines.of(self.owners, self.time, rows.columns["endog"])
@@ -195,12 +196,9 @@ class DegradationProblem(Problem):
         return self._design_of(matrix[:, self._order], len(matrix), index)
 
     def prediction_arguments(self, exog: Any, design: Design, given: dict[str, Any]) -> Any:
-        time = given.get("time")
-        return (
-            {"time": self.time}
-            if exog is None and time is None
-            else super().prediction_arguments(exog, design, given)
-        )
+        if exog is None and given.get("time") is None:
+            return {"time": self.time}
+        return super().prediction_arguments(exog, design, given)
 
     def predict(self, which: str, linked: list[Array], **per_row: Any) -> Array:
         if which == "median":
@@ -218,14 +216,15 @@ class DegradationProblem(Problem):
     def curvature_pvalue(self) -> float:
         """Student's test that the units' own coefficients of t**2 have a mean of 0."""
         t, owners = self.time, self.owners
+        # t**2, less the part of it that each unit's line explains.
         if self.family.has_level:
             line = Lines.of(owners, t, t * t)
-            bend, has_bend = t * t - line.levels[owners] - line.slopes[owners] * t, line.df > 0
+            square, can_curve = t * t - line.levels[owners] - line.slopes[owners] * t, line.df > 0
         else:
-            bend = t * t - t * (np.bincount(owners, t**3) / self.lines.sums[2])[owners]
-            has_bend = np.bincount(owners, t > 0) > 1
-        squares = np.bincount(owners, bend * bend)
-        own = (np.bincount(owners, bend * self.observed) / squares)[has_bend & (squares > 0)]
+            square = t * t - t * (np.bincount(owners, t**3) / self.lines.sums[2])[owners]
+            can_curve = np.bincount(owners, t > 0) > 1
+        squares = np.bincount(owners, square * square)
+        own = (np.bincount(owners, square * self.observed) / squares)[can_curve & (squares > 0)]
         if len(own) < _FEWEST_UNITS:
             return np.nan
         return float(

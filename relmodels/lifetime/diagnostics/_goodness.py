@@ -67,7 +67,7 @@ def _excess_found(data: Lifetimes) -> _Curve:
 
     Spreading such units over their long intervals would blur any misfit away.
     """
-    looked, start = np.where(data.failed, data.failed_by, data.time), np.zeros((len(data.time), 1))
+    looked, start = data.watched_to, np.zeros((len(data.time), 1))
     excess = np.take_along_axis(data.failed + np.expm1(-looked), np.argsort(looked, axis=1), 1)
     ages = np.sort(looked, axis=1)
     # Units inspected together count together.
@@ -95,7 +95,8 @@ def _distance(statistic: str, curve: _Curve, n: int) -> Array:
 def _chi_square(data: Lifetimes, cells: int) -> Array:
     """Pearson's statistic for Kaplan-Meier's shares of equally likely cells, as far as it goes."""
     data = data.in_order()
-    (count, n), fraction = data.time.shape, -np.expm1(-data.time)
+    count, n = data.time.shape
+    fraction = -np.expm1(-data.time)
     curve, is_open = empirical_curve(data, "kaplan-meier"), ~data.exact[:, -1]
     width = np.where(is_open, fraction[:, -1], 1)[:, None] / cells
     cell = np.minimum(fraction / width, cells - 1).astype(int) + cells * np.arange(count)[:, None]

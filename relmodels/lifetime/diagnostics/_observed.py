@@ -90,7 +90,8 @@ def cox_snell(fit: LifetimeFit) -> Array:
     """A rounded failure has the residual to be expected in its interval."""
     advice = "They need each failure's time. Use goodness_of_fit."
     fit.problem.require((_ANY | {Kind.STEPS}) - {Kind.INSPECTIONS}, "Residuals", advice)
-    data, (curve, linked) = fit.data, fit.recorded
+    data = fit.data
+    curve, linked = fit.recorded
     entered = 0 if data.entry is None else curve.log_reached(data.entry, *linked)
     hazard = entered - curve.log_reached(data.time, *linked)
     if data.upper is None:

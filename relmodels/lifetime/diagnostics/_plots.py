@@ -253,10 +253,8 @@ def _stress(fit: LifetimeFit, ax: Any, exog: Any, alpha: float) -> "Figure":
             'plot("reliability", exog=...) for chosen rows.'
         )
     chart, observed = Chart(ax), table[names[0]].to_numpy()
-    (x, design), is_number = (
-        _stress_levels(fit, table, names[0], exog),
-        observed.dtype.kind in "fiu",
-    )
+    x, design = _stress_levels(fit, table, names[0], exog)
+    is_number = observed.dtype.kind in "fiu"
     if not is_number:
         chart.ax.set_xticks(range(len(x)), [show(level) for level in x], parse_math=False)
         x, observed = np.arange(len(x)), pd.Index(x).get_indexer(observed)

@@ -53,7 +53,8 @@ class Moments(LifetimeEstimator):
     def estimate(
         self, spec: Specification, data: Lifetimes, bases: Sequence[Basis] = (), **options: Any
     ) -> Array:
-        family, (mean, variation) = spec.family, _sample_moments(data)
+        family = spec.family
+        mean, variation = _sample_moments(data)
         if not isinstance(family, LocationScale):
             shape = family.fixed.get("shape", 1 / variation) + 0 * mean
             return np.log(np.column_stack([mean / shape, shape]))[:, : len(family.parameters)]

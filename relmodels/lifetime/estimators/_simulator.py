@@ -27,7 +27,7 @@ _EARLIEST = 1e-9  # of the last age: where a life is put that a normal distribut
 class Inspections(ABC):
     def __init__(self, data: Lifetimes) -> None:
         self.data = data
-        self.watched_to = np.where(data.failed, data.failed_by, data.time)  # at the least
+        self.watched_to = data.watched_to  # at the least
         self.last = np.inf  # the age past which no unit is watched
 
     @abstractmethod
@@ -44,9 +44,8 @@ class OneSchedule(Inspections):
 
     def record(self, life: Array, stop: Array, random: np.random.Generator) -> tuple[Array, Array]:
         after, failed = np.maximum(np.searchsorted(self.ages, life), 1), life <= stop
-        return np.where(failed, self.ages[after - 1], stop), np.where(
-            failed, self.ages[after], np.inf
-        )
+        start, end = self.ages[after - 1], self.ages[after]
+        return np.where(failed, start, stop), np.where(failed, end, np.inf)
 
 
 class Once(Inspections):
@@ -95,8 +94,7 @@ def inspections_of(data: Lifetimes, rounding: Rounding | None) -> Inspections | 
     spans = np.searchsorted(ages, data.failed_by) - np.searchsorted(ages, data.time)
     if (spans[data.failed] == 1).all():
         return OneSchedule(data, ages)
-    earliest = 0 if data.entry is None else data.entry
-    return Once(data) if (data.time <= earliest)[data.failed].all() else OwnRhythm(data)
+    return Once(data) if (data.time <= data.watched_from)[data.failed].all() else OwnRhythm(data)
 
 
 def _leads(

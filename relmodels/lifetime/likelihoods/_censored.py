@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from relmodels.common._arrays import Array, quietly
+from relmodels.common._errors import NoEstimateError
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._windowed import as_recorded
@@ -21,7 +22,7 @@ from relmodels.lifetime.likelihoods._existence import has_estimate
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._blocks import blocks
 from relmodels.numerics._calculus import differentiate, log1mexp
-from relmodels.numerics._newton import Optimum, maximise, tangents
+from relmodels.numerics._newton import MAXITER, Optimum, maximise, tangents
 from relmodels.numerics._quadrature import condense
 
 # Failures expected while nothing was seen to fail: with this many, the data is about two thirds
@@ -114,6 +115,7 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
     is_quick: ClassVar[bool] = False  # enough that large data needs no condensing to be fitted
     narrow = 1e-5  # of its end: a shorter interval's chance is better had from the density
     is_numerical = False
+    why_no_maximum = ""  # if it is known: a message, with {!r} for the response
 
     def __init__(self, family: Family, data: Lifetimes, bases: Sequence[Basis]) -> None:
         super().__init__(bases)
@@ -176,7 +178,7 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
         shape = np.broadcast_shapes(
             *(x.shape for x in linked), pick(self.used, samples, rows).shape
         )
-        levels = self._sum_parts(
+        loglikes = self._sum_parts(
             np.zeros(shape),
             samples,
             rows,
@@ -184,7 +186,7 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
             lambda t, chosen: family.log_reached(t, *map(chosen.of, linked)),
             lambda lower, upper: lower + log1mexp(upper - lower),
         )
-        return levels + self._log_widths(samples, rows)
+        return loglikes + self._log_widths(samples, rows)
 
     def terms(self, predictors: list[Array], samples: Any, rows: slice) -> tuple[Array, Any, Any]:
         return differentiate(
@@ -197,15 +199,35 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
             return super().values(theta, samples)
         total = np.zeros(len(theta))
         for part, rows in blocks(len(theta), self.row_count):
-            levels = self._loglikes(samples[part], rows, *self.predictors(theta[part], rows))
+            loglikes = self._loglikes(samples[part], rows, *self.predictors(theta[part], rows))
             if self.weights is not None:
-                levels *= pick(self.weights, samples[part], rows)
-            total[part] += levels.sum(axis=1)
+                loglikes *= pick(self.weights, samples[part], rows)
+            total[part] += loglikes.sum(axis=1)
         return total
 
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
         """Of one sample that has passed the usual checks, or NoEstimateError."""
-        return self.maximise(start, maxiter)
+        try:
+            return self.maximise(start, maxiter)
+        except NoEstimateError:
+            if maxiter < MAXITER or not self.why_no_maximum:
+                raise
+            raise NoEstimateError(self.why_no_maximum.format(response)) from None
+
+    def _starts_with(self, start: Array | None) -> Array:
+        """For a likelihood with several starts in its one sample: those, and the user's."""
+        return self.start() if start is None else np.vstack([self.start(), start])
+
+    def _maximise_from(self, starts: Array, **options: Any) -> Optimum:
+        """The same sample from each of them."""
+        return maximise(lambda theta, active: self.evaluate(theta, 0 * active), starts, **options)
+
+    def _need_more_failures(self, model: str, response: str, advice: str) -> None:
+        if round(self.failures[0]) <= self.size:
+            raise NoEstimateError(
+                f"{model} needs more failures than its {self.size} parameters, and {response!r} "
+                f"has {self.failures[0]:.0f}. {advice}"
+            )
 
     @quietly
     def maximise_all(self) -> Optimum:
@@ -279,7 +301,7 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
         """
         data, samples = self.data, np.arange(len(optimum.theta))
         linked = self.row_parameters(self.predictors(optimum.theta, slice(None)), samples)
-        ends = np.where(data.failed, data.failed_by, data.time)
+        ends = data.watched_to
         starts = np.where(
             data.failed, data.time, _last_failure_before(ends, data.failed & self.used)
         )
@@ -305,7 +327,7 @@ class CensoredLikelihood(RowLikelihood, LifeLikelihood):
 
     def _tangent_form(self, optimum: Optimum) -> Correction:
         """Fraser and Reid's form, for data stopped at failures."""
-        ends = np.where(self.data.failed, self.data.failed_by, self.data.time)
+        ends = self.data.watched_to
 
         def moves(samples: Array, rows: slice) -> Array:
             def log_hazard(*predictors: Array) -> Array:
@@ -348,7 +370,7 @@ def condensed(data: Lifetimes, bins: int) -> Lifetimes:
         columns.append([time, time if exact else time + np.inf, 0 * time, 0 * time, counts])
     others = data[data.informative & ~is_plain]
     if len(others.time):
-        entry = 0 * others.time if others.entry is None else others.entry
+        entry = others.watched_from
         table = np.array([others.time, others.failed_by, entry, 0 * entry + 2 * others.leeway])
         order = np.lexsort(table)
         first = np.flatnonzero(

@@ -20,9 +20,8 @@ def _extent(data: Lifetimes) -> tuple[Array, Array]:
     if data.weights is None and data.entry is None and data.upper is None:
         return data.time.max(axis=-1), data.failed_by.min(axis=-1)
     used = data.informative
-    return np.where(used, data.time, 0).max(axis=-1), np.where(used, data.failed_by, np.inf).min(
-        axis=-1
-    )
+    reached, failed_by = np.where(used, data.time, 0), np.where(used, data.failed_by, np.inf)
+    return reached.max(axis=-1), failed_by.min(axis=-1)
 
 
 def has_estimate(data: Lifetimes, free_shape: bool) -> Array:
@@ -43,7 +42,8 @@ def check_estimate(family: Family, data: Lifetimes, basis: Basis, rows: Rows) ->
     free_shape = family.has_free_shape
     if basis.columns is None and has_estimate(data, free_shape):
         return
-    name, (reached, failed_by) = rows.response, _extent(data)
+    name = rows.response
+    reached, failed_by = _extent(data)
     if failed_by == np.inf:
         raise NoEstimateError(
             f"{name!r} has no failures, so the life has no finite estimate. With a known shape, "

@@ -34,7 +34,8 @@ def _constants(shape: Array) -> Array:
 
 def _density_terms(t: Array, log_mean: Array, constants: Array) -> Array:
     """For t times the density."""
-    (shape, value, slope, curvature), ratio = constants, np.log(t) - log_mean
+    shape, value, slope, curvature = constants
+    ratio = np.log(t) - log_mean
     excess = shape * np.expm1(ratio)
     core = shape * ratio - excess
     return np.array(
@@ -43,10 +44,8 @@ def _density_terms(t: Array, log_mean: Array, constants: Array) -> Array:
 
 
 def _survival_terms(t: Array, log_mean: Array, constants: Array, is_free: bool) -> Array:
-    shape, (density, excess, density_by_shape) = (
-        constants[0],
-        _density_terms(t, log_mean, constants)[:3],
-    )
+    shape = constants[0]
+    density, excess, density_by_shape = _density_terms(t, log_mean, constants)[:3]
     ratio = t * np.exp(-log_mean)
     value = log_survival(shape * ratio, shape)
     by_shape = curvature = 0 * value

@@ -24,7 +24,7 @@ from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP, with_complex_step
-from relmodels.numerics._newton import MAXITER, Optimum, maximise, open_box
+from relmodels.numerics._newton import MAXITER, Optimum, open_box
 
 _UNFAILED = np.array([0.02, 0.3, 2.0])  # starts: weak units still running, for each that failed
 _AT_ONE = 1e-6  # a log fraction this near 0 is at its bound
@@ -76,12 +76,7 @@ class LimitedLikelihood(NumericLikelihood):
     def _typical(self) -> Array:
         """The first start's parameters of life, for a row at the centre of the covariates."""
         basis, start = self.bases[0], self._starts[0]
-        centre = (
-            0.0
-            if basis.constant is None
-            else start[: basis.size] @ basis.from_coefficients.T @ basis.constant
-        )
-        return np.r_[centre, start[basis.size : -1]]
+        return np.r_[basis.at_centre(start[: basis.size]), start[basis.size : -1]]
 
     def _origin(self) -> tuple[Array, Array]:
         base, first = self.family.base, self._typical
@@ -152,13 +147,9 @@ class LimitedLikelihood(NumericLikelihood):
         return np.fmax(value, self._plain.likelihood.value_at_edge()), theta
 
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
-        starts = self.start() if start is None else np.vstack([self.start(), start])
-        optimum = maximise(
-            lambda theta, active: self.evaluate(theta, 0 * active),
-            starts,
-            box=self.box,
-            maxiter=min(maxiter, 60),
-            tolerance=1e-15,
+        starts = self._starts_with(start)
+        optimum = self._maximise_from(
+            starts, box=self.box, maxiter=min(maxiter, 60), tolerance=1e-15
         )
         proper = optimum.is_strict(self.flattest) & (optimum.theta[:, -1] < -_AT_ONE)
         proper &= optimum.value > self._plain_value
@@ -302,13 +293,8 @@ class LimitedRegression(LimitedLikelihood):
         return None
 
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
-        starts = self.start() if start is None else np.vstack([self.start(), start])
-        optimum = maximise(
-            lambda theta, active: self.evaluate(theta, 0 * active),
-            starts,
-            maxiter=min(maxiter, 80),
-            tolerance=1e-15,
-        )
+        starts = self._starts_with(start)
+        optimum = self._maximise_from(starts, maxiter=min(maxiter, 80), tolerance=1e-15)
         proper = optimum.is_strict(self.flattest) & (optimum.value > self._plain_value)
         if not proper.any():
             raise NoEstimateError(

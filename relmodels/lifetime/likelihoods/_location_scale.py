@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import NoEstimateError
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._location_scale import (
     LocationScale,
@@ -27,7 +26,7 @@ from relmodels.lifetime.likelihoods._log_logistic_mean import may_be_infinite, w
 from relmodels.numerics._basis import INTERCEPT, Basis
 from relmodels.numerics._blocks import blocks
 from relmodels.numerics._calculus import log1mexp
-from relmodels.numerics._newton import MAXITER, Derivatives, Optimum
+from relmodels.numerics._newton import Derivatives, Optimum
 
 _NO_SPREAD = 1e-13  # on the axis: ages that differ by no more are one age
 _NARROW = 1e-5  # in z: over a shorter interval the midpoint rule beats a difference of tails
@@ -103,9 +102,7 @@ class LocationScaleLikelihood(CensoredLikelihood, HasExactLimits):
         )
         self._exact, self._failed = data.exact, data.failed
         # An interval stands at its upper end here; its lower end is kept apart.
-        y = family.to_axis(
-            data.time if data.upper is None else np.where(self._failed, data.failed_by, data.time)
-        )
+        y = family.to_axis(data.watched_to)
         idle = None if self.weights is data.weights else ~self.used
         if idle is not None:
             self._failed, y[idle] = self._failed & self.used, 0
@@ -375,6 +372,10 @@ class VaryingShapeLikelihood(CensoredLikelihood):
 
     family: LocationScale
     is_quick = True
+    why_no_maximum = (
+        "The covariates on the shape have no finite estimate for {!r}. Each level needs failures "
+        "at two or more ages: merge levels, or use fewer terms on the shape."
+    )
 
     def __init__(self, family: LocationScale, data: Lifetimes, bases: Sequence[Basis]) -> None:
         super().__init__(family, data, bases)
@@ -395,9 +396,8 @@ class VaryingShapeLikelihood(CensoredLikelihood):
         way, sigma = -self.family.sign, self.family.sigma(predictors[1])
         a, g_slope = self._engine.spread[samples, None] / sigma, self._sigma[samples, None] / sigma
         g = g_slope * predictors[0]
-        loglike, (by_g, by_a), ((by_gg, by_ga), (_, by_aa)) = self._engine.terms(
-            [g, a], samples, rows
-        )
+        loglike, (by_g, by_a), curvatures = self._engine.terms([g, a], samples, rows)
+        (by_gg, by_ga), (_, by_aa) = curvatures
         # Both g and a are in proportion to 1 / sigma.
         by_shape, cross = g * by_g + a * by_a, g * by_gg + a * by_ga
         curvature = by_shape + g * cross + a * (g * by_ga + a * by_aa)
@@ -410,14 +410,3 @@ class VaryingShapeLikelihood(CensoredLikelihood):
         constant = basis.columns.mean(axis=1) if basis.constant is None else basis.constant
         shapes = np.outer(self.family.sign * np.log(self._sigma), constant)
         return np.hstack([self._one_shape[:, :-1], shapes])
-
-    def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
-        try:
-            return self.maximise(start, maxiter)
-        except NoEstimateError:
-            if maxiter < MAXITER:
-                raise
-            raise NoEstimateError(
-                f"The covariates on the shape have no finite estimate for {response!r}. Each level "
-                "needs failures at two or more ages: merge levels, or use fewer terms on the shape."
-            ) from None

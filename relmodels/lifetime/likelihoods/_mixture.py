@@ -20,20 +20,9 @@ from relmodels.numerics._calculus import STEP
 from relmodels.numerics._newton import Optimum, maximise
 
 # Starts: one part takes the failures between these shares of them, and the other all the rest.
-_SLICES = [
-    (0, 0.1),
-    (0, 0.25),
-    (0, 0.5),
-    (0, 0.75),
-    (0, 0.9),
-    (0.1, 0.5),
-    (0.25, 0.75),
-    (0.5, 0.9),
-    (0.3, 0.95),
-]
-_NARROWEST = (
-    3.5  # a part's log spread below one population's: any less is a spike on a few failures
-)
+_SLICES = [(0.0, x) for x in (0.1, 0.25, 0.5, 0.75, 0.9)]
+_SLICES += [(0.1, 0.5), (0.25, 0.75), (0.5, 0.9), (0.3, 0.95)]
+_NARROWEST = 3.5  # a part's log spread below one population's: any less is a spike
 _FEWEST = 2.5  # failures that a part must account for
 _NEARLY_AS_GOOD = 2.0  # in log-likelihood
 _ONE_WILL_DO = {1: 4.0, 2: 11.0}  # by a part's parameters: the ratio's 5% point, by simulation
@@ -101,16 +90,12 @@ class MixtureLikelihood(NumericLikelihood):
         return np.where(theta[:, :1] > theta[:, self._width, None], swapped, theta)
 
     def _is_proper(self, optimum: Optimum) -> Array:
-        data, linked = (
-            self.data[self.data.failed & self.used],
-            self.to_params(optimum.theta).T[:, :, None],
-        )
+        data = self.data[self.data.failed & self.used]
+        linked = self.to_params(optimum.theta).T[:, :, None]
         ages = (data.time + data.failed_by) / 2
         first, second = (self.family.base.log_density(ages, *x) for x in self.family.parts(linked))
         own = expit(first - second + linked[-1]) @ data.counts
-        inside = ((optimum.theta > self.box[0] + 1e-6) & (optimum.theta < self.box[1] - 1e-6)).all(
-            axis=1
-        )
+        inside = optimum.is_inside(self.box)
         is_real = np.minimum(own, self.failures[0] - own) >= _FEWEST
         return (
             optimum.is_strict(self.flattest) & inside & is_real & (optimum.value > self._one_value)
@@ -118,13 +103,7 @@ class MixtureLikelihood(NumericLikelihood):
 
     def _maxima_from(self, starts: Array) -> Optimum:
         """The distinct ones that have two real parts, the highest first."""
-        optimum = maximise(
-            lambda theta, active: self.evaluate(theta, 0 * active),
-            starts,
-            box=self.box,
-            maxiter=60,
-            tolerance=1e-12,
-        )
+        optimum = self._maximise_from(starts, box=self.box, maxiter=60, tolerance=1e-12)
         proper = np.flatnonzero(self._is_proper(optimum))
         found = optimum[proper[np.unique(-optimum.value[proper].round(4), return_index=True)[1]]]
         found.theta = self._in_order(found.theta)
@@ -138,26 +117,18 @@ class MixtureLikelihood(NumericLikelihood):
             return self._maxima_from(self.start())
         trial = MixtureLikelihood(self.family, fewer, self.bases)
         found = trial._maxima_from(trial.start())
-        return (
-            self._maxima_from(self.to_theta(trial.to_params(found.theta[:3])))
-            if len(found.value)
-            else found
-        )
+        if not len(found.value):
+            return found
+        return self._maxima_from(self.to_theta(trial.to_params(found.theta[:3])))
 
     def rival_starts(self) -> Array:
         return self.maxima.theta[1:4]
 
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
-        if round(self.failures[0]) <= self.size:
-            raise NoEstimateError(
-                f"Mixture needs more failures than its {self.size} parameters, and {response!r} "
-                f"has {self.failures[0]:.0f}. Use one population, such as Weibull."
-            )
-        found = (
-            self.maxima
-            if start is None
-            else self._maxima_from(np.vstack([self.maxima.theta, start]))
-        )
+        self._need_more_failures("Mixture", response, "Use one population, such as Weibull.")
+        found = self.maxima
+        if start is not None:
+            found = self._maxima_from(np.vstack([found.theta, start]))
         if not len(found.value):
             raise NoEstimateError(
                 f"{response!r} supports only one population: every mixture collapses, or puts a "
@@ -167,10 +138,8 @@ class MixtureLikelihood(NumericLikelihood):
         return maximise(self.evaluate, found.theta[:1], tolerance=1e-14)
 
     def cautions(self, llf: float) -> list[str]:
-        said, rivals = (
-            [],
-            self.maxima[np.flatnonzero(llf - self.maxima.value < _NEARLY_AS_GOOD)[1:]],
-        )
+        said = []
+        rivals = self.maxima[np.flatnonzero(llf - self.maxima.value < _NEARLY_AS_GOOD)[1:]]
         if (gain := 2 * (llf - self._one_value[0])) < _ONE_WILL_DO[self._width]:
             said.append(
                 f"One population does about as well (likelihood ratio {gain:.2f}, which is not "

@@ -34,10 +34,8 @@ def weibull_fit(data: Lifetimes, basis: Basis) -> WeibullFit:
     optimum, samples = likelihood.maximise_all(), np.arange(len(data.time))
     params, value = likelihood.to_params(optimum.theta, samples), optimum.value
     if not optimum.converged.all():
-        simpler, lost = (
-            LocationScaleLikelihood(WeibullFamily(1.0), data, [basis]),
-            ~optimum.converged,
-        )
+        simpler = LocationScaleLikelihood(WeibullFamily(1.0), data, [basis])
+        lost = ~optimum.converged
         optimum = simpler.maximise_all()
         params[lost, :-1], params[lost, -1] = simpler.to_params(optimum.theta, samples)[lost], 0
         value[lost] = optimum.value[lost]
@@ -55,10 +53,8 @@ class NumericLikelihood(CensoredLikelihood):
 
     def _origin(self) -> tuple[Array, Array]:
         """Where the first predictor is 0, and its unit."""
-        basis = self.bases[0]
-        self.weibull = weibull_fit(self.data, basis)
-        constant = np.zeros(basis.size) if basis.constant is None else basis.constant
-        centre = self.weibull.coefficients @ basis.from_coefficients.T @ constant
+        self.weibull = weibull_fit(self.data, self.bases[0])
+        centre = self.bases[0].at_centre(self.weibull.coefficients)
         return centre, np.minimum(1 / self.weibull.shape, 1.0)
 
     def to_links(self, others: Sequence[Array], samples: Any) -> tuple[Any, Any, Sequence[Array]]:

@@ -20,7 +20,7 @@ from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._blocks import batches
 from relmodels.numerics._calculus import STEP
-from relmodels.numerics._newton import Optimum, maximise, open_box
+from relmodels.numerics._newton import Optimum, open_box
 
 _PLACES = (np.arange(9) + 0.5) / 9
 _ROUNDS = 6
@@ -198,14 +198,8 @@ class ShiftedLikelihood(NumericLikelihood):
         return self.to_theta(params[humps])
 
     def local_maxima(self, start: Array | None, maxiter: int) -> Optimum:
-        starts = self.start() if start is None else np.vstack([self.start(), start])
-        return maximise(
-            lambda theta, active: self.evaluate(theta, 0 * active),
-            starts,
-            maxiter=maxiter,
-            box=self.location_box,
-            tolerance=1e-15,
-        )
+        starts = self._starts_with(start)
+        return self._maximise_from(starts, maxiter=maxiter, box=self.location_box, tolerance=1e-15)
 
     def need_distinct_failures(self, response: str) -> None:
         ages = len(np.unique(self.data.failed_by[self.data.failed & self.used]))

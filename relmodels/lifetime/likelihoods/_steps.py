@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,19 @@ class Steps:
         return top + np.log(totals), parts / totals.repeat(sizes, axis=-1)
 
 
+class _UnitTerms(NamedTuple):
+    """By problem and unit: the log-likelihood, its scores, and what its Hessian is made of."""
+
+    value: Array
+    scores: Array
+    z_slopes: Array  # by theta
+    by_z: Array
+    by_zz: Array
+    by_u: Array  # u is ln E
+    mean_x: Array
+    shares: Array  # of each step, in its unit's exposure
+
+
 class StepLikelihood(CensoredLikelihood):
     """A row is a unit. theta is the coefficients on the steps' basis, and the log of the shape.
 
@@ -66,55 +79,36 @@ class StepLikelihood(CensoredLikelihood):
     def _make_quantities(self) -> dict[str, Quantity]:
         return location_scale_quantities(self.family, None)
 
-    def terms_by_unit(self, theta: Array) -> dict[str, Array]:
-        """By problem and unit: the log-likelihood, its scores, and their makings."""
+    def _terms_by_unit(self, theta: Array) -> _UnitTerms:
         steps, width, failed = self.history, self.bases[0].size, 1.0 * self.data.exact
-        log_scales = self._centre + theta[:, :width] @ self._x.T
+        log_scales, way = self._centre + theta[:, :width] @ self._x.T, -self.family.sign
         u, shares = steps.log_exposures(log_scales)
         a = 1 / self.family.sigma(*theta.T[width:, :, None]) + 0 * u
-        value, slope, curvature = self.family.standard.terms(a * u, failed + 0 * u)
-        mean, last = (
-            np.add.reduceat(shares[..., None] * self._x, steps.firsts, axis=1),
-            log_scales[:, steps.lasts],
-        )
-        by_u, by_log_a = slope * a - failed, slope * a * u + failed
-        scores = -by_u[..., None] * mean - failed[..., None] * self._x[steps.lasts]
-        return {
-            "value": value + failed * (np.log(a) - u - last),
-            "scores": np.dstack([scores, -self.family.sign * by_log_a])[..., : self.size],
-            "z_slopes": np.dstack([-a[..., None] * mean, -self.family.sign * a * u])[
-                ..., : self.size
-            ],
-            "a": a,
-            "u": u,
-            "slope": slope,
-            "curvature": curvature,
-            "by_u": by_u,
-            "mean": mean,
-            "shares": shares,
-        }
+        value, by_z, by_zz = self.family.standard.terms(a * u, failed + 0 * u)
+        value = value + failed * (np.log(a) - u - log_scales[:, steps.lasts])
+        mean = np.add.reduceat(shares[..., None] * self._x, steps.firsts, axis=1)
+        by_u, by_log_a = by_z * a - failed, by_z * a * u + failed
+        by_b = -by_u[..., None] * mean - failed[..., None] * self._x[steps.lasts]
+        scores = np.dstack([by_b, way * by_log_a])[..., : self.size]
+        z_slopes = np.dstack([-a[..., None] * mean, way * a * u])[..., : self.size]
+        return _UnitTerms(value, scores, z_slopes, by_z, by_zz, by_u, mean, shares)
 
     def evaluate(self, theta: Array, samples: Array) -> Derivatives:
-        own, counts, steps, width = (
-            self.terms_by_unit(theta),
-            self.data.counts[0],
-            self.history,
-            self.bases[0].size,
-        )
-        slopes, mean, by_u = own["z_slopes"], own["mean"], counts * own["by_u"]
-        hessian = np.einsum("en,eni,enj->eij", counts * own["curvature"], slopes, slopes)
-        each = by_u.repeat(steps.lasts + 1 - steps.firsts, axis=1) * own["shares"]
+        own, counts = self._terms_by_unit(theta), self.data.counts[0]
+        steps, width, by_u = self.history, self.bases[0].size, counts * own.by_u
+        hessian = np.einsum("en,eni,enj->eij", counts * own.by_zz, own.z_slopes, own.z_slopes)
+        each = by_u.repeat(steps.lasts + 1 - steps.firsts, axis=1) * own.shares
         hessian[:, :width, :width] += np.einsum("es,si,sj->eij", each, self._x, self._x)
-        hessian[:, :width, :width] -= np.einsum("en,eni,enj->eij", by_u, mean, mean)
+        hessian[:, :width, :width] -= np.einsum("en,eni,enj->eij", by_u, own.mean_x, own.mean_x)
         if self.size > width:  # z is in proportion to 1/sigma
-            cross = -self.family.sign * np.einsum("en,eni->ei", counts * own["slope"], slopes)
+            cross = -self.family.sign * np.einsum("en,eni->ei", counts * own.by_z, own.z_slopes)
             hessian[:, -1] += cross
             hessian[:, :-1, -1] += cross[:, :-1]
-        return own["value"] @ counts, counts @ own["scores"], hessian
+        return own.value @ counts, counts @ own.scores, hessian
 
     def unit_scores(self, theta: Array, samples: Array, rows: slice) -> tuple[Array, Array]:
-        own = self.terms_by_unit(theta)
-        return own["value"][:, rows], own["scores"][:, rows].swapaxes(1, 2)
+        own = self._terms_by_unit(theta)
+        return own.value[:, rows], own.scores[:, rows].swapaxes(1, 2)
 
     def start(self) -> Array:
         """With no effect of the load, and several spreads."""
@@ -122,7 +116,7 @@ class StepLikelihood(CensoredLikelihood):
         return np.unique(np.hstack([np.zeros((3, self.bases[0].size)), log_shapes]), axis=0)
 
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
-        starts = self.start() if start is None else np.vstack([self.start(), start])
+        starts = self._starts_with(start)
         optimum = maximise(self.evaluate, starts, maxiter=maxiter, tolerance=1e-15)
         if not (proper := optimum.is_strict(1e-6)).any():
             raise NoEstimateError(

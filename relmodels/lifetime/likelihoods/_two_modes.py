@@ -26,13 +26,10 @@ _STARTS = [
     (0.4, 3, 0.25),
     (0.9, 12, 0.7),
 ]
-_BOTH_STEEP = [
-    (1.3, 3, 0.7),
-    (1.2, 12, 0.9),
-    (2, 6, 0.3),
-]  # no fit starts here, but a bound may end
+# No fit starts here, but a bound may end here.
+_BOTH_STEEP = [(1.3, 3, 0.7), (1.2, 12, 0.9), (2, 6, 0.3)]
 _ONE_RIDGE = 100  # failures: with fewer, either mode may take up a change in the curve
-_CLEAR = 1e-6  # of a bound, or of the single Weibull's log-likelihood
+_CLEAR = 1e-6  # of the single Weibull's log-likelihood
 
 
 class TwoModeLikelihood(NumericLikelihood):
@@ -85,7 +82,7 @@ class TwoModeLikelihood(NumericLikelihood):
 
     def _starts(self, patterns: Sequence[tuple[float, float, float]]) -> Array:
         data, starts = self.data[0], []
-        ages = np.where(data.failed, data.failed_by, data.time) / self.latest
+        ages = data.watched_to / self.latest
         counts = data.counts * data.informative
 
         def mode(shape: float, share: float, begins: float = 0.0) -> list[float]:
@@ -111,40 +108,27 @@ class TwoModeLikelihood(NumericLikelihood):
 
     def best_local_maximum(self, starts: Array, maxiter: int) -> Optimum | None:
         """The highest maximum that has two real modes, if the starts lead to any."""
-        optimum = maximise(
-            lambda theta, active: self.evaluate(theta, 0 * active),
-            starts,
-            box=self.box,
-            maxiter=maxiter,
-            tolerance=1e-14,
-        )
+        optimum = self._maximise_from(starts, box=self.box, maxiter=maxiter, tolerance=1e-14)
         theta = optimum.theta
         if not self.family.shifted:
-            theta = np.where(theta[:, 1:2] > theta[:, 3:], theta[:, [2, 3, 0, 1]], theta)
-        inside = ((theta > self.box[0] + _CLEAR) & (theta < self.box[1] - _CLEAR)).all(axis=1)
+            theta[:] = np.where(theta[:, 1:2] > theta[:, 3:], theta[:, [2, 3, 0, 1]], theta)
+        inside = optimum.is_inside(self.box)
         early, late = self._failures_by_mode(self.to_params(theta))
         # A steep mode that rests on a failure or two is a spike, not a fit.
         proper = optimum.is_strict() & inside & (early >= 1) & (late >= 3)
         proper &= (theta[:, 1] <= theta[:, 3]) & (optimum.value > self.weibull.value[0] + _CLEAR)
         if not proper.any():
             return None
-        best = theta[[np.argmax(np.where(proper, optimum.value, -np.inf))]]
-        return maximise(self.evaluate, best, tolerance=1e-14)
+        return maximise(self.evaluate, optimum.highest(proper).theta, tolerance=1e-14)
 
     def _maximise_near_edge(self, samples: Array) -> tuple[Array, Array]:
         """The first mode's shape falls to 0, and its hazard tends to c / t."""
         starts, box = self.start(), self.box.copy()
         box[1, 1] = box[0, 1]
         starts[:, 0] += starts[:, 1] - box[0, 1]
-        optimum = maximise(
-            lambda theta, active: self.evaluate(theta, 0 * active),
-            np.clip(starts, *box),
-            box=box,
-            maxiter=40,
-            tolerance=1e-8,
-        )
-        best = [np.nan_to_num(optimum.value, nan=-np.inf).argmax()]
-        return optimum.value[best], optimum.theta[best]
+        optimum = self._maximise_from(np.clip(starts, *box), box=box, maxiter=40, tolerance=1e-8)
+        best = optimum.highest(~np.isnan(optimum.value))
+        return best.value, best.theta
 
     def _failures_by_mode(self, params: Array) -> Array:
         """How many of the failures each fit puts down to each mode."""
@@ -156,11 +140,7 @@ class TwoModeLikelihood(NumericLikelihood):
         return (gains / gains.sum(axis=0)) @ data.counts
 
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
-        if round(self.failures[0]) <= self.size:
-            raise NoEstimateError(
-                f"BiWeibull needs more failures than its {self.size} parameters, and {response!r} "
-                f"has {self.failures[0]:.0f}. Use Weibull."
-            )
+        self._need_more_failures("BiWeibull", response, "Use Weibull.")
         fewer = thinned_sample(self.data)
         trial = self if fewer is None else TwoModeLikelihood(self.family, fewer, self.bases)
         starts = trial.start() if start is None else np.vstack([trial.start(), start])

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from relmodels.common._arrays import Array
-from relmodels.common._errors import NoEstimateError
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._generalized_gamma import GeneralizedGammaFamily
 from relmodels.lifetime._model import LifetimeModel
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
-from relmodels.numerics._newton import MAXITER, Optimum, invert, open_box
+from relmodels.numerics._newton import Optimum, invert, open_box
 
 _MOST_Q = 8.0
 _LEVELS_OFF = 4.0  # about so far from its estimate, in q
@@ -20,6 +19,11 @@ _LEVELS_OFF = 4.0  # about so far from its estimate, in q
 
 class GeneralizedGammaLikelihood(NumericLikelihood):
     """Far from q = 0 the likelihood levels off, so bounds are sought within a box."""
+
+    why_no_maximum = (
+        "q has no finite estimate for {!r}: the likelihood keeps rising as it grows in size, as it "
+        "often does with few failures. Use Weibull or LogNormal."
+    )
 
     def __init__(self, family: Family, data: Lifetimes, bases: Sequence[Basis]) -> None:
         super().__init__(family, data, bases)
@@ -34,17 +38,6 @@ class GeneralizedGammaLikelihood(NumericLikelihood):
         sigmas, q = np.array([[1, 1.3, 1.3, 1.8, 1.3, 0.7], [1, 0.4, 0, 0, -0.8, 1.8]])
         log_sigmas = np.log(sigmas / self.weibull.shape[:, None])
         return np.array([log_sigmas, q + 0 * log_sigmas])
-
-    def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
-        try:
-            return self.maximise(start, maxiter)
-        except NoEstimateError:
-            if maxiter < MAXITER:
-                raise
-            raise NoEstimateError(
-                f"q has no finite estimate for {response!r}: the likelihood keeps rising as it "
-                "grows in size, as it often does with few failures. Use Weibull or LogNormal."
-            ) from None
 
 
 class GeneralizedGamma(LifetimeModel):

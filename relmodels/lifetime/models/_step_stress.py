@@ -41,10 +41,8 @@ def _read_steps(rows: Rows) -> tuple[Steps, Rows]:
     )
     order = np.lexsort((stops, owners))
     is_first, back = np.diff(owners[order], prepend=-1) > 0, np.argsort(order)
-    lengths, is_last = (
-        np.where(is_first, stops[order], np.diff(stops[order], prepend=0)),
-        np.roll(is_first, -1),
-    )
+    lengths = np.where(is_first, stops[order], np.diff(stops[order], prepend=0))
+    is_last = np.roll(is_first, -1)
     rows.refuse(
         (lengths == 0)[back],
         "endog",
@@ -95,13 +93,13 @@ class StepFit(LifetimeFit):
 
     def notes(self) -> list[str]:
         is_rough = self.data.failures < min(12, self.data.counts.sum())
-        return [
-            "With few failures and some survivors, a 95% upper bound on life holds about 93%."
-        ] * bool(is_rough) + [
+        said = [
             "Each step uses up life in proportion to its length, whatever came before. Curves "
             "and bounds are for a constant load, and plots show each unit at the age that is "
             "equal to its steps."
         ]
+        rough = "With few failures and some survivors, a 95% upper bound on life holds about 93%."
+        return [rough, *said] if is_rough else said
 
 
 class StepProblem(LifetimeProblem):
