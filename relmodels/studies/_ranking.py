@@ -82,16 +82,17 @@ def plausible_models(fits: Mapping[str, LifetimeResults]) -> list[str]:
     return list(compress(general, within_reach(scores[:, None], is_usual)[:, 0]))
 
 
-def widest_bounds(
-    fits: Mapping[str, LifetimeResults],
-    best: str,
+def chosen_bounds(
+    ranking: "ModelComparison",
     which: str,
     at: Any,
     level: Level,
-    method: Any,
-    age: Any,
+    method: Any = "auto",
+    age: Any = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The bounds about the ``best`` model's estimate, and the model that set each one."""
+    """The table of ``ranking.bounds``, and the model that set each ``lower`` and ``upper``."""
+    check_choice("which, across models,", which, _SHARED)
+    fits, best = ranking.results, ranking.table["model"].iloc[0]
     names = plausible_models(fits)
     asked: dict[str, Any] = {"age": age, "alpha": level.alpha, "side": level.side}
     tables = {x: fits[x].bounds(which, at, **asked, method=method) for x in names}
@@ -220,16 +221,6 @@ class ModelComparison(Saved, ShowsSummary):
         return chart.finish(
             f"Models for {FitDetails(self.best).rows.response}", "Akaike weight", ""
         )
-
-
-def chosen_bounds(
-    ranking: ModelComparison, which: str, at: Any, level: Level, method: str = "auto", age: Any = 0
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table of ``ranking.bounds``, and the model that set each ``lower`` and ``upper``."""
-    check_choice("which, across models,", which, _SHARED)
-    return widest_bounds(
-        ranking.results, ranking.table["model"].iloc[0], which, at, level, method, age
-    )
 
 
 def verdict(ranking: ModelComparison, shown: Callable[[float], str] = show) -> str:

@@ -22,6 +22,7 @@ from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.lifetime._quantities import limits_by_cdf
 from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
+from relmodels.lifetime.likelihoods._shifted import thinned_sample
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP, with_complex_step
 from relmodels.numerics._newton import MAXITER, Optimum, open_box
@@ -50,7 +51,7 @@ class LimitedLikelihood(NumericLikelihood):
         bases: Sequence[Basis],
         plain: Callable[[Family, Lifetimes, Sequence[Basis]], CensoredLikelihood],
     ) -> None:
-        self._plain_for = partial(plain, family.base)
+        self._plain_type, self._plain_for = plain, partial(plain, family.base)
         self._first_entry = 0.0 if data.entry is None else data.entry[data.informative].min()
         super().__init__(family, data, bases)
         self.box = open_box(self.size)
@@ -146,11 +147,18 @@ class LimitedLikelihood(NumericLikelihood):
         value, theta = self._maximise_over(params, trials, 0)
         return np.fmax(value, self._plain.likelihood.value_at_edge()), theta
 
+    def _best_trial(self, maxiter: int) -> Array:
+        """The starts; or for large data, the best maximum that they lead to on a smaller copy."""
+        if (fewer := thinned_sample(self.data)) is None:
+            return self.start()
+        trial = LimitedLikelihood(self.family, fewer, self.bases, self._plain_type)
+        found = trial._maximise_from(trial.start(), box=trial.box, maxiter=maxiter, tolerance=1e-6)
+        return self.to_theta(trial.to_params(found.highest(~np.isnan(found.value)).theta))
+
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
-        starts = self._starts_with(start)
-        optimum = self._maximise_from(
-            starts, box=self.box, maxiter=min(maxiter, 60), tolerance=1e-15
-        )
+        most = min(maxiter, 60)
+        starts = np.vstack([self._best_trial(most), *([] if start is None else [start])])
+        optimum = self._maximise_from(starts, box=self.box, maxiter=most, tolerance=1e-15)
         proper = optimum.is_strict(self.flattest) & (optimum.theta[:, -1] < -_AT_ONE)
         proper &= optimum.value > self._plain_value
         if proper.any():

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from listings import InverseGaussian
 from numpy.testing import assert_allclose
 from reference import censor, maximise, unit_loglikes
 from scipy import integrate, special, stats
@@ -12,18 +13,6 @@ import relmodels as rm
 from relmodels.lifetime._model import LifetimeModel
 
 KINDS = ["complete", "right", "interval"]
-
-
-class InverseGaussian(rm.CustomLifetime):
-    @staticmethod
-    def log_density(x, shape):
-        return 0.5 * np.log(shape / (2 * np.pi * x**3)) - shape * (x - 1) ** 2 / (2 * x)
-
-    @staticmethod
-    def log_survival(x, shape):
-        root = np.sqrt(shape / x)
-        first, second = special.log_ndtr(-root * (x - 1)), special.log_ndtr(-root * (x + 1))
-        return first + np.log1p(-np.exp(2 * shape + second - first))
 
 
 class TwoModes:
