@@ -38,6 +38,7 @@ _NO_RESCAN = 0.04  # in standard errors: so short a move stays between the same 
 _UNFINISHED = 1e-4  # a search that still promises this much would give too narrow a bound
 _MOST_RIDGES = 3
 _SETBACKS = 8  # each is a whole search that failed, and more seldom end in a limit
+_FAR_SETBACKS = 3  # the same, once psi has moved manyfold
 _FAR_OUT = 6.0  # of x: about 11 standard errors
 _MANYFOLD = 5.0  # of psi, which is mostly a log: so great a move is far out too
 _FARTHEST = 800  # exp() of any psi further out is 0 or infinity
@@ -168,7 +169,6 @@ class _Path:
         self.has_planes = targets.quantities[targets.kinds[0]].plane is not None
         self.mle, self.last = statistic.mle[targets.samples], statistic.mle[targets.samples]
         self.last_x = np.zeros(len(psi))
-        self.plain_root = np.full(len(psi), np.inf)  # |r| where each search ended, even in failure
 
     def _remember(self, optimum: Optimum, x: Array, points: Array, chosen: Array) -> None:
         self.last_x[points[chosen]] = x[chosen]
@@ -231,7 +231,6 @@ class _Path:
         unfinished = ~(promised_gain(optimum, likelihood.box) < _UNFINISHED)
         # Along the contour the penalised Hessian is the Lagrangian's, which is what r* needs.
         optimum.value, optimum.gradient, _ = likelihood.evaluate(optimum.theta, targets.samples)
-        self.plain_root[points] = self.statistic.root(optimum.value, targets.samples)
         optimum.value[unfinished & (not likelihood.has_kinks)] = np.nan
         psi, normal, _ = targets.derivatives(optimum.theta)
         return optimum, tangents(normal), psi
@@ -323,8 +322,8 @@ def searched_limits(
     reach = 3 * np.arcsinh(np.minimum(reach, targets.likelihood.farthest) / 3)
     x, limits = 3 * np.arcsinh(critical / 3), np.full(len(targets), np.nan)
 
-    is_open, is_lost = np.zeros((2, len(targets)), dtype=bool)
-    last_x, last = np.zeros((2, len(targets)))
+    is_open = np.zeros(len(targets), dtype=bool)
+    last_x, last, far_failures = np.zeros((3, len(targets)))
 
     def excess(x: Array, points: Array) -> Array:
         statistic, reached = path.at(x, points)
@@ -336,10 +335,10 @@ def searched_limits(
         is_level &= 3 * rise * (reach[points] - abs(x)) < short * stride
         is_level &= (stride > 0.8) & (x * goal > 0) & (short > 0)
         is_open[points] = is_level | (reached > quantity.ceiling) & (x > 0) & (statistic < goal)
-        # A search that fails far out, at a plausible point, shows that the limit is out of reach.
-        is_lost[points] = ~known & is_manyfold & (path.plain_root[points] < abs(goal))
+        far_failures[points] += ~known & is_manyfold
         last_x[points[known]], last[points[known]] = x[known], statistic[known]
-        return np.where(is_open[points] | is_lost[points], 0, statistic - goal)
+        is_over = is_open[points] | (far_failures[points] >= _FAR_SETBACKS)
+        return np.where(is_over, 0, statistic - goal)
 
     def search(points: Array) -> Array:
         """Extend the limits of some targets, and list those that are finite."""
@@ -352,7 +351,8 @@ def searched_limits(
         )
         x[is_open] = np.copysign(np.inf, x[is_open])
         # Where r* turns back, the search can run out the wrong way.
-        x[is_lost | np.isinf(x) & (x * critical < 0)] = np.nan
+        x[np.isinf(x) & (x * critical < 0)] = np.nan
+        x[far_failures >= _FAR_SETBACKS] = np.nan
         found, finite = psi + se * _distance(x), points[np.isfinite(x[points])]
         if finite.size and not path.has_planes:
             found[finite] = path.at(x[finite], finite)[1]
