@@ -69,8 +69,7 @@ def tabulate_bounds(
 
     index = pd.Index(points, name="p" if most == 1 else "t")
     if not design.is_single:
-        own = pd.RangeIndex(row_count) if design.index is None else design.index
-        index = pd.MultiIndex.from_product([own.to_flat_index(), index]) if np.ndim(at) else own
+        index = design.index_with(index, np.ndim(at))
     elif np.ndim(ages) and not paired:
         index = ages.index if isinstance(ages, pd.Series) else pd.Index(ages, name="age")
     elif at is None:

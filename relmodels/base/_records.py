@@ -382,6 +382,13 @@ class Question:
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
+def floor_at_zero(found: Bounds, questions: Sequence[Question], which: str) -> Bounds:
+    """For a variance, whose Wald limit can be negative."""
+    asked = np.repeat([x.which == which for x in questions], [len(x.at) for x in questions])
+    found.limits[:, asked] = np.maximum(found.limits[:, asked], 0)
+    return found
+
+
 class OwnErrors(ABC):
     """Errors that do not come from the likelihood's optimum: a bootstrap, or a posterior."""
 

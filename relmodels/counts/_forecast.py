@@ -24,9 +24,7 @@ from relmodels.numerics._blocks import batches
 from relmodels.numerics._calculus import LARGEST_COUNT, least_count
 from relmodels.numerics._newton import apply, dot
 
-_ENOUGH_FAILURES = (
-    25  # behind a rate: the gamma's skew is then wrong by less than its added failure
-)
+_ENOUGH_FAILURES = 25  # behind a rate: the gamma's skew then errs by less than its added failure
 _WELL_KNOWN = 0.02  # an error in the log of the variance ratio so small that Wald's bounds will do
 _TIE = 1e-12  # a chance that equals the level but for rounding reaches it
 _FARTHEST = 700.0  # in log rate, for a bound that is infinite
@@ -214,10 +212,7 @@ def forecast(fit: CountFit, t: Any, exog: Any, alpha: float) -> pd.DataFrame:
     design = fit.problem.design(exog)
     future = _Future(fit, points, design)
     limits = np.array([future.table(x).ravel() for x in future.limits((tail, 0), (1 - tail, 1))])
-    index = pd.Index(points, name="t")
-    if not design.is_single:
-        own = pd.RangeIndex(design.row_count) if design.index is None else design.index
-        index = pd.MultiIndex.from_product([own.to_flat_index(), index]) if np.ndim(t) else own
+    index = design.index_with(pd.Index(points, name="t"), np.ndim(t))
     limits = limits.astype(int) if np.isfinite(limits).all() else limits
     return forecast_table(future.table(future.count.mean).ravel(), limits, index)
 

@@ -16,6 +16,7 @@ from relmodels.base._records import (
     OwnErrors,
     Problem,
     Question,
+    floor_at_zero,
 )
 from relmodels.common._arguments import query_points
 from relmodels.common._arrays import Array, quietly
@@ -134,12 +135,7 @@ class NegativeBinomialFit(CountFit):
         }
 
     def bounds(self, questions: Sequence[Question], level: Level, method: str = "auto") -> Bounds:
-        found = super().bounds(questions, level, method)
-        is_alpha = np.repeat(
-            [x.which == "alpha" for x in questions], [len(x.at) for x in questions]
-        )
-        found.limits[:, is_alpha] = np.maximum(found.limits[:, is_alpha], 0)
-        return found
+        return floor_at_zero(super().bounds(questions, level, method), questions, "alpha")
 
 
 class NoFailureFit(PoissonFit):

@@ -7,6 +7,7 @@ without covariates has no design, and a block of one.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,6 +50,13 @@ class Design:
     def take(self, rows: Array | slice) -> "Design":
         count = len(range(self.row_count)[rows]) if isinstance(rows, slice) else len(rows)
         return Design(tuple(None if x is None else x[rows] for x in self.matrices), count)
+
+    def index_with(self, points: pd.Index, is_sequence: Any) -> pd.Index:
+        """For a table with each row at each point. A lone row or a lone point goes unnamed."""
+        if self.is_single:
+            return points
+        own = pd.RangeIndex(self.row_count) if self.index is None else self.index
+        return pd.MultiIndex.from_product([own.to_flat_index(), points]) if is_sequence else own
 
     def side_by_side(self) -> Array:
         """One matrix, with a column for each of ``params``."""

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from relmodels.base._model import Missing
+from relmodels.base._values import shaped_like
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._saving import Saved
 from relmodels.common._text import counted
@@ -20,7 +22,7 @@ from relmodels.nonparametric._ranks import (
     empirical_curve,
     in_rank_order,
 )
-from relmodels.nonparametric._sample import Missing, PerRow, Values, ever_at_risk, shaped_like
+from relmodels.nonparametric._sample import PerRow, Values, ever_at_risk
 
 
 class Empirical(Saved):
@@ -120,4 +122,4 @@ class Empirical(Saved):
             A value for each age.
         """
         ages = self._steps.snapped(query_points("t", t))
-        return shaped_like(t, self._steps.step(self._values, ages, 1))
+        return shaped_like(self._steps.step(self._values, ages, 1), t)

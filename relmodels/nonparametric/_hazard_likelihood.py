@@ -227,7 +227,7 @@ def _steepest_in_gaps(support: Array, slope: Array) -> Array:
 
 
 def _newton_step(spans: Spans, curvature: Array, slope: Array, hazard: Array) -> Array:
-    """An uphill step toward the peak of the quadratic model, with no hazard taken below 0."""
+    """An uphill step toward the maximum of the quadratic model, with no hazard taken below 0."""
 
     def slope_after(step: Array) -> Array:
         return slope - spans.cover(curvature * spans.sums(step))

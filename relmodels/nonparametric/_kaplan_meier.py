@@ -10,7 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
+from relmodels.base._model import Missing
 from relmodels.base._summary import HypothesisTest, ShowsSummary, Summary, abridge
+from relmodels.base._values import shaped_like
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._arrays import Array
 from relmodels.common._errors import NoEstimateError, warn
@@ -21,16 +23,9 @@ from relmodels.data._labels import label_index, rows_by_label, stack_by_label
 from relmodels.data._lifetimes import read_lifetimes
 from relmodels.data._rows import Rows, read_rows
 from relmodels.graphics._chart import Chart
-from relmodels.inference._limits import bounds_table, open_ends, tail_area
+from relmodels.inference._limits import Side, bounds_table, open_ends, tail_area
 from relmodels.nonparametric._product_limit import Method, ProductLimit, Variance
-from relmodels.nonparametric._sample import (
-    Missing,
-    PerRow,
-    Side,
-    Values,
-    merge_near_ties,
-    shaped_like,
-)
+from relmodels.nonparametric._sample import PerRow, Values, merge_near_ties, unit_facts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -313,7 +308,7 @@ class KaplanMeier(ShowsSummary, Saved):
 
     def _values(self, function: Callable[[ProductLimit], Array], at: ArrayLike) -> Values:
         if not self._grouped:
-            return shaped_like(at, function(self._curve))
+            return shaped_like(function(self._curve), at)
         values = np.array([function(curve) for curve in self._curves.values()])
         if values.ndim == 1:
             return pd.Series(values, self._labels())
@@ -327,9 +322,8 @@ class KaplanMeier(ShowsSummary, Saved):
         """
         if self._grouped:
             return self._stacked(curve_table).copy()
-        return curve_table(
-            ProductLimit(self._data)
-        )  # its own, so that editing it changes no result
+        # A curve of its own, so that editing the table changes no result.
+        return curve_table(ProductLimit(self._data))
 
     def reliability(self, t: ArrayLike) -> Values:
         """The share still working after an age. Past the data it keeps its last value.
@@ -483,9 +477,7 @@ class KaplanMeier(ShowsSummary, Saved):
         Summary
             It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
         """
-        units, failures = int(self._data.counts.sum()), int(self._data.failures)
-        facts = [("Response", self._rows.response), ("Units", units), ("Failures", failures)]
-        facts += [("Suspensions", units - failures), ("Rows dropped", self._rows.dropped)]
+        facts = unit_facts(self._rows, self._data)
         lives = self.bounds("quantile", [0.1, 0.5], alpha=alpha).drop(columns="se")
         names = ["B10 life", "Median life"]
         notes = [

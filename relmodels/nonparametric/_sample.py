@@ -1,18 +1,16 @@
 """What the estimates share: the units at risk, ties, and the shapes of their answers."""
 
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from relmodels.common._arrays import Array
 from relmodels.data._kinds import RIGHT_CENSORED, Kind
 from relmodels.data._lifetimes import Lifetimes
+from relmodels.data._rows import Rows
 
-Side: TypeAlias = Literal["both", "lower", "upper"]
-Missing: TypeAlias = Literal["none", "drop", "raise"]
 PerRow: TypeAlias = str | ArrayLike | None
 # A number, an array or a pandas object, as the question was; callers know which.
 Values: TypeAlias = Any
@@ -26,11 +24,11 @@ _NARROWEST_TIE = 1e-14
 _CHANCE_TIES = 0.1
 
 
-def shaped_like(at: ArrayLike, values: Array) -> Values:
-    """A number for a number, an array for an array, and a Series with its index for a Series."""
-    if isinstance(at, pd.Series):
-        return pd.Series(values, at.index)
-    return float(values) if np.ndim(values) == 0 else values
+def unit_facts(rows: Rows, data: Lifetimes) -> list[tuple[str, Any]]:
+    """Those that head a summary."""
+    units, failures = int(data.counts.sum()), int(data.failures)
+    counts = [("Units", units), ("Failures", failures), ("Suspensions", units - failures)]
+    return [("Response", rows.response), *counts, ("Rows dropped", rows.dropped)]
 
 
 def ever_at_risk(data: Lifetimes) -> Array:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from relmodels.base._model import Missing
 from relmodels.base._summary import ShowsSummary, Summary, abridge
+from relmodels.base._values import shaped_like
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError
@@ -18,8 +20,8 @@ from relmodels.data._kinds import CENSORED, Kind, require
 from relmodels.data._lifetimes import read_lifetimes
 from relmodels.data._rows import Rows, read_rows
 from relmodels.graphics._chart import Chart
-from relmodels.inference._limits import bounds_table, tail_area
-from relmodels.nonparametric._sample import Missing, PerRow, Side, Values, shaped_like, snap
+from relmodels.inference._limits import Side, bounds_table, tail_area
+from relmodels.nonparametric._sample import PerRow, Values, snap, unit_facts
 from relmodels.nonparametric._turnbull_estimate import AgeCells, TurnbullFit
 
 if TYPE_CHECKING:
@@ -178,7 +180,7 @@ class Turnbull(ShowsSummary, Saved):
         float, ndarray or Series
             A value for each age.
         """
-        return shaped_like(t, 1 - self._failed(query_points("t", t)))
+        return shaped_like(1 - self._failed(query_points("t", t)), t)
 
     def cdf(self, t: ArrayLike) -> Values:
         """The share failed by an age: one minus the reliability.
@@ -193,7 +195,7 @@ class Turnbull(ShowsSummary, Saved):
         float, ndarray or Series
             A value for each age.
         """
-        return shaped_like(t, self._failed(query_points("t", t)))
+        return shaped_like(self._failed(query_points("t", t)), t)
 
     def quantile(self, p: ArrayLike) -> Values:
         """The first age at which ``cdf`` reaches a fraction.
@@ -208,7 +210,7 @@ class Turnbull(ShowsSummary, Saved):
         float, ndarray or Series
             An age for each fraction; NaN if the curve never gets there.
         """
-        return shaped_like(p, self._fit.estimate.quantile(query_points("p", p, 1)))
+        return shaped_like(self._fit.estimate.quantile(query_points("p", p, 1)), p)
 
     def bounds(
         self,
@@ -270,9 +272,7 @@ class Turnbull(ShowsSummary, Saved):
         Summary
             It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
         """
-        units, failures = int(self._data.counts.sum()), int(self._data.failures)
-        facts = [("Response", self._rows.response), ("Units", units), ("Failures", failures)]
-        facts += [("Suspensions", units - failures), ("Rows dropped", self._rows.dropped)]
+        facts = unit_facts(self._rows, self._data)
         facts += zip(["B10 life", "Median life"], self.quantile([0.1, 0.5]), strict=True)
         intervals, cut = abridge(self.table.set_index("left"))
         bounds = self.bounds("reliability", self._fit.landmarks(), alpha=alpha)

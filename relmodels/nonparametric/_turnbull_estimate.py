@@ -12,15 +12,16 @@ from scipy.special import betaincinv, ndtri, rel_entr
 from relmodels.common._arrays import Array, quietly
 from relmodels.data._kinds import CENSORED, require
 from relmodels.data._lifetimes import Lifetimes
+from relmodels.inference._limits import Side
 from relmodels.nonparametric._hazard_likelihood import HazardLikelihood, Spans, running_total
-from relmodels.nonparametric._sample import Side, ever_at_risk, merge_near_ties
+from relmodels.nonparametric._sample import ever_at_risk, merge_near_ties
 
 # Lets a share that has converged to 0.499999999 count as one half.
 _MASS_ROUNDING = 1e-8
 End = Literal["lower", "upper"]
 # The size of the matching binomial changes slowly along the profile, so a rough root is enough.
 _LOG_WEIGHT_TOLERANCE = 1e-3
-# Nearer the peak than this many standard errors, the fall in the likelihood is lost in rounding.
+# Nearer the maximum than this many standard errors, the fall in the likelihood is lost in rounding.
 _LEAST_DEVIATE = 0.5
 # Each limit takes several fits, so a summary or a plot has fewer of them for a larger sample: this
 # many ages times distinct failure intervals, within a least and a greatest number of ages.
@@ -152,7 +153,7 @@ class ReliabilityProfile:
         start = np.zeros(len(intervals.first))
         start[np.searchsorted(intervals.stop, fitted.first, "right")] = hazard
         self._hazard = self._likelihood.maximum(start)
-        self._peak = self._likelihood.value(self._hazard)
+        self._highest = self._likelihood.value(self._hazard)
 
     def _pulled(self, weight: float, side: End) -> HazardLikelihood:
         real = self._likelihood
@@ -178,18 +179,19 @@ class ReliabilityProfile:
 
         @cache
         def point(log_weight: float) -> tuple[float, float]:
-            """The fall from the peak, and the cumulative hazard at the cut."""
+            """The fall from the maximum, and the cumulative hazard at the cut."""
             nonlocal latest
             latest = self._pulled(np.exp(log_weight), side).maximum(latest)
-            return max(self._peak - self._likelihood.value(latest), 0), latest[self._before].sum()
+            return max(self._highest - self._likelihood.value(latest), 0), latest[
+                self._before
+            ].sum()
 
         def excess(log_weight: float) -> float:
             return np.sqrt(2 * point(log_weight)[0]) - deviate
 
         units = self._likelihood.counts.sum() + self._likelihood.survivors[0]
-        near = np.log(
-            deviate * np.sqrt(units * growing / shrinking) + deviate**2 / 2
-        )  # a binomial's
+        # Start from the weight that a binomial sample would need.
+        near = np.log(deviate * np.sqrt(units * growing / shrinking) + deviate**2 / 2)
         stride = -1.0 if excess(near) > 0 else 1.0
         while excess(near) * excess(near + stride) > 0:
             near += stride

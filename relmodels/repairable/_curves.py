@@ -19,9 +19,8 @@ class ProcessCurves(Curves):
         self._values, self._form = values, form
 
     def _natural(self, *linked: Any) -> dict[str, Any]:
-        return self._form.natural(*linked) | dict(
-            zip(["variance"], self._frailty(linked), strict=False)
-        )
+        frailty = self._frailty(linked)
+        return self._form.natural(*linked) | ({"variance": frailty[0]} if frailty else {})
 
     def _frailty(self, linked: tuple[Any, ...]) -> tuple[Any, ...]:
         """Its variance, if the model has one."""

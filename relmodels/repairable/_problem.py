@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from relmodels.base._description import same_in_every_row
-from relmodels.base._records import Fit, FitSettings, Problem, Question, tally
+from relmodels.base._records import Fit, FitSettings, Problem, Question, floor_at_zero, tally
 from relmodels.common._arguments import check_choice, query_points
 from relmodels.common._arrays import Array
 from relmodels.common._errors import DataError, NoEstimateError
@@ -25,7 +25,7 @@ from relmodels.inference._parameters import Design
 from relmodels.inference._targets import Quantity
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._newton import Optimum
-from relmodels.repairable._fleet import read_fleet
+from relmodels.repairable._fleet import Fleet, read_fleet
 from relmodels.repairable._forms import Form
 from relmodels.repairable._frailty import FrailtyLikelihood
 from relmodels.repairable._handbook import (
@@ -65,8 +65,7 @@ class ProcessFit(Fit):
         problem, maximum = self.problem, self.maximum
         if not problem.frailty:
             try:
-                frail = ProcessProblem(problem.name, problem.form, problem.histories, frailty=True)
-                maximum = frail.fit().maximum
+                maximum = problem.with_frailty().fit().maximum
             except (DataError, NoEstimateError):
                 return np.nan
         assert isinstance(maximum.likelihood, FrailtyLikelihood)
@@ -94,12 +93,7 @@ class ProcessFit(Fit):
             # The built-in quantities hold at any shape, so they need no bound on it.
             targets = self.targets(self.maximum.likelihood, questions)
             return self.maximum.bounds(targets, level, method)
-        found = super().bounds(questions, level, method)
-        is_variance = np.repeat(
-            [x.which == "variance" for x in questions], [len(x.at) for x in questions]
-        )
-        found.limits[:, is_variance] = np.maximum(found.limits[:, is_variance], 0)
-        return found
+        return floor_at_zero(super().bounds(questions, level, method), questions, "variance")
 
     def with_tighter_bound(self) -> Maximum | None:
         likelihood = self.problem.likelihood
@@ -157,9 +151,10 @@ class ProcessProblem(Problem):
         histories: Histories,
         is_new: bool = False,
         frailty: bool = False,
+        fleet: Fleet | None = None,
     ) -> None:
         self.form, self.histories, self.frailty = form, histories, frailty
-        self.fleet = fleet = read_fleet(histories, is_new)
+        self.fleet = fleet = read_fleet(histories, is_new) if fleet is None else fleet
         systems = events = histories.rows
         if events.exog is not None:
             histories.per_system(events.exog, "covariates")
@@ -193,6 +188,9 @@ class ProcessProblem(Problem):
         return type(self)(
             self.name, self.form, replace(self.histories, rows=rows), frailty=self.frailty
         )
+
+    def with_frailty(self) -> Self:
+        return type(self)(self.name, self.form, self.histories, frailty=True, fleet=self.fleet)
 
     def without_covariates(self) -> Self:
         return self.with_rows(self.histories.rows.without_covariates())

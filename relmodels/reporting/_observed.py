@@ -11,7 +11,11 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.graphics._chart import thin
 from relmodels.graphics._sketch import Sketch
 from relmodels.nonparametric._product_limit import Method, ProductLimit
-from relmodels.nonparametric._turnbull_estimate import AgeCells, TurnbullFit, turnbull_estimate
+from relmodels.nonparametric._turnbull_estimate import (
+    AgeCells,
+    TurnbullFit,
+    turnbull,
+)
 
 _MOST_LANDMARKS = 12  # Turnbull's bounds take a search at each
 _SURE_TAIL = 0.025 / _MOST_LANDMARKS  # beyond each limit of the curve, at each of them
@@ -37,9 +41,8 @@ class Observed:
         """The ages by which some unit is known to have failed, and the reliability at each."""
         if self.is_exact:
             return self._product_limit.time, self._product_limit.reliability
-        data = self._data
-        ages = np.unique(data.failed_by[data.failed & data.informative])
-        return ages, 1 - turnbull_estimate(data).failed_by(ages)
+        ages, failed = turnbull(self._data)
+        return ages, 1 - failed
 
     def landmarks(self) -> Array:
         ages = self.curve[0]

@@ -90,8 +90,9 @@ CASES = {
     "A custom family's mean life, on 41 late, inspected units": lambda: (
         lambda: late_inspections().bounds("mttf")
     ),
-    "A shifted `BiWeibull`'s fit and `summary()`, n = 200": lambda: lambda: shifted().summary(),
-    "A process's fit and `summary()` on 1e6 intervals": lambda: lambda: intervals().summary(),
+    "A shifted `BiWeibull`'s `summary()`, n = 200": lambda: shifted().summary,
+    "A process's fit on 1e6 intervals": lambda: intervals,
+    "Its `summary()`": lambda: intervals().summary,
 }
 
 

@@ -116,10 +116,7 @@ class CauseCurves(LifeCurves):
             np.ravel(self._values.curve(partial(self._series.incidence, place), ages, exog))
             for place in range(len(self.causes))
         ]
-        index = pd.Index(ages, name="t")
-        if not design.is_single:
-            own = pd.RangeIndex(design.row_count) if design.index is None else design.index
-            index = pd.MultiIndex.from_product([own.to_flat_index(), index]) if np.ndim(t) else own
+        index = design.index_with(pd.Index(ages, name="t"), np.ndim(t))
         return pd.DataFrame(np.transpose(columns), index, label_index(self.causes, "cause"))
 
 
