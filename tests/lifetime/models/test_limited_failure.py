@@ -83,3 +83,20 @@ def test_the_lower_bound_on_the_mean_is_where_its_profile_crosses():
 
     assert fit.dist_params()["fraction"] < 0.95
     assert_allclose(2 * (fit.llf - maximise(loglike, [0.3])[1]), CHI2, rtol=1e-4)
+
+
+def test_a_large_sample_reaches_the_maximum_of_all_its_rows():
+    """Its starts are tried on a smaller copy. The reference is scipy's search over every row."""
+    rng = np.random.default_rng(4)
+    lives = np.where(rng.random(3000) < 0.3, 100 * rng.weibull(2, 3000), np.inf)
+    stops = rng.uniform(0, 250, 3000)
+    ages, failed = np.minimum(lives, stops), lives < stops
+
+    def loglike(p):
+        weak, fraction = stats.weibull_min(np.exp(p[0]), scale=np.exp(p[1])), np.exp(p[2])
+        each = np.where(failed, fraction * weak.pdf(ages), 1 - fraction * weak.cdf(ages))
+        return np.log(each).sum()
+
+    best, value = maximise(loglike, [0.5, 4.5, -1.5])
+    fit = rm.LimitedFailure(ages, status=failed).fit()
+    assert_allclose([*fit.dist_params(), fit.llf], [*np.exp(best), value], rtol=1e-6)
