@@ -38,6 +38,7 @@ class Likelihood(ABC):
     positive: tuple[int, ...] = ()  # the coordinates that must stay above 0
     is_regular = True  # smooth, and near quadratic about its one optimum
     has_kinks = False  # in the last coordinate
+    has_twin_parts = False  # whose parameters may swap meanings on another ridge
     has_floor = False  # the last coordinate stops at 0, and a sound maximum may lie there
     farthest = np.inf  # in standard errors: a bound that is not found within this is infinite
     flattest = FLATTEST

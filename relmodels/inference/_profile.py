@@ -37,6 +37,8 @@ _OFFSETS = np.array([-5.0, -2.5, -1.0, 1.0, 2.5])  # in standard errors
 _NO_RESCAN = 0.04  # in standard errors: so short a move stays between the same kinks
 _UNFINISHED = 1e-4  # a search that still promises this much would give too narrow a bound
 _MOST_RIDGES = 3
+_JUST_PAST = 0.3  # of the statistic beyond its goal: such a point is still a sound start
+_LEAP = 0.01  # a search that ends so far from its goal has ended between two ridges
 _SETBACKS = 8  # each is a whole search that failed, and more seldom end in a limit
 _FAR_SETBACKS = 3  # the same, once psi has moved manyfold
 _FAR_OUT = 6.0  # of x: about 11 standard errors
@@ -161,19 +163,28 @@ def _distance(x: Array) -> Array:
     return 3 * np.sinh(x / 3)
 
 
-class _Path:
-    """The constrained maxima of each target, each found from the one before."""
+def _x_at(distance: Array) -> Array:
+    return 3 * np.arcsinh(distance / 3)
 
-    def __init__(self, targets: Targets, statistic: Statistic, psi: Array, se: Array) -> None:
-        self.targets, self.statistic, self.psi, self.se = targets, statistic, psi, se
+
+class _Path:
+    """The constrained maxima of each target, each found from the last that the data allowed.
+
+    One from much further out could lie on a lesser ridge, and would keep the search there.
+    """
+
+    def __init__(
+        self, targets: Targets, statistic: Statistic, psi: Array, se: Array, critical: Array
+    ) -> None:
+        self.targets, self.statistic, self.psi, self.se = targets, statistic, psi, se.copy()
         self.has_planes = targets.quantities[targets.kinds[0]].plane is not None
         self.mle, self.last = statistic.mle[targets.samples], statistic.mle[targets.samples]
-        self.last_x = np.zeros(len(psi))
+        self.last_x, self.last_psi, self._goal = np.zeros(len(psi)), psi.copy(), abs(critical)
 
-    def _remember(self, optimum: Optimum, x: Array, points: Array, chosen: Array) -> None:
-        self.last_x[points[chosen]] = x[chosen]
-        for name in ("theta", "gradient", "hessian"):
-            getattr(self.last, name)[points[chosen]] = getattr(optimum, name)[chosen]
+    def shorten(self, points: Array) -> None:
+        """Take a smaller standard error, by which the last point lies at the critical value."""
+        own = abs(self.last_psi - self.psi)[points] / self._goal[points]
+        self.se[points] = np.clip(own, self.se[points] / 100, self.se[points] / 3)
 
     def _on_plane(self, x: Array, points: Array) -> tuple[Optimum, Array, Array]:
         targets, last = self.targets[points], self.last[points]
@@ -276,22 +287,21 @@ class _Path:
         values = np.nan_to_num(optimum.value, nan=-np.inf).reshape(-1, each)
         moved = values.max(axis=1) > values[:, 0] + _UNFINISHED
         best = optimum.theta.reshape(starts.shape)[np.arange(len(points)), values.argmax(axis=1)]
-        self.mle.theta[points[moved]] = self.last.theta[points[moved]] = best[moved]
+        self.last.theta[points[moved]] = best[moved]
         return points[moved]
 
     def _visit(self, x: Array, points: Array) -> tuple[Array, Array]:
-        # From much further out, a search could stay on a lesser ridge; start again from the MLE.
-        overshot = self.last_x[points] * (self.last_x[points] - 1.3 * x) > 0
-        if overshot.any():
-            self._remember(self.mle[points], 0 * x, points, overshot)
         optimum, axes, psi = (self._on_plane if self.has_planes else self._on_surface)(x, points)
-        usable = np.isfinite(optimum.value + np.einsum("eij->e", optimum.hessian))
-        self._remember(optimum, x, points, usable)
         samples = self.targets.samples[points]
         root = self.statistic.root(optimum.value, samples)
+        usable = np.isfinite(optimum.value + np.einsum("eij->e", optimum.hessian))
         usable &= optimum.converged | (self.statistic.weight(root, samples) == 0)
-        root = root + self.statistic.shift(root, optimum, axes, samples)
-        return np.where(usable, np.sign(x) * root, np.nan), psi
+        root = np.where(usable, root + self.statistic.shift(root, optimum, axes, samples), np.nan)
+        kept = root < self._goal[points] + _JUST_PAST
+        self.last_x[points[kept]], self.last_psi[points[kept]] = x[kept], psi[kept]
+        for name in ("theta", "gradient", "hessian"):
+            getattr(self.last, name)[points[kept]] = getattr(optimum, name)[kept]
+        return np.sign(x) * root, psi
 
     def at(self, x: Array, points: Array) -> tuple[Array, Array]:
         """The statistic, which rises with x, and the psi that it belongs to."""
@@ -305,65 +315,83 @@ class _Path:
         return root, psi
 
 
+class _Search:
+    """For each target: the x on its path at which the statistic is ``critical``."""
+
+    def __init__(self, path: _Path, critical: Array) -> None:
+        self.path, self.critical, targets = path, critical, path.targets
+        self.ceiling = targets.quantities[targets.kinds[0]].ceiling
+        self._span = _FARTHEST * np.maximum(path.se, 1) + abs(path.psi)
+        self._span = np.minimum(self._span, targets.likelihood.farthest * path.se)
+        self.x, self._is_open = _x_at(critical), np.zeros(len(critical), dtype=bool)
+        self._last_x, self._last, self._far_failures = np.zeros((3, len(critical)))
+
+    def _reach(self, points: Array) -> Array:
+        return _x_at(self._span[points] / self.path.se[points])
+
+    def _excess(self, x: Array, points: Array) -> Array:
+        statistic, psi = self.path.at(x, points)
+        goal, known = self.critical[points], np.isfinite(statistic)
+        short, is_far = abs(goal) - abs(statistic), abs(psi - self.path.psi[points]) > _MANYFOLD
+        # Far out, a statistic that would fall short even at thrice its pace has levelled off.
+        stride, rise = abs(x) - abs(self._last_x[points]), abs(statistic - self._last[points])
+        is_open = abs(x) > np.where(is_far, 2.5, _FAR_OUT)
+        is_open &= 3 * rise * (self._reach(points) - abs(x)) < short * stride
+        is_open &= (stride > 0.8) & (x * goal > 0) & (short > 0)
+        is_open |= (psi > self.ceiling) & (x > 0) & (statistic < goal)
+        self._is_open[points] = is_open
+        self._far_failures[points] += ~known & is_far
+        self._last_x[points[known]], self._last[points[known]] = x[known], statistic[known]
+        is_over = is_open | (self._far_failures[points] >= _FAR_SETBACKS)
+        return np.where(is_over, 0, statistic - goal)
+
+    def _solve(self, points: Array) -> None:
+        x = solve_increasing(
+            lambda x, active: self._excess(x, points[active]),
+            self.x[points],
+            self._reach(points),
+            _SETTLED,
+            _SETBACKS,
+        )
+        x = np.where(self._is_open[points], np.copysign(np.inf, x), x)
+        is_lost = np.isinf(x) & (x * self.critical[points] < 0)  # r* can turn back
+        is_lost |= self._far_failures[points] >= _FAR_SETBACKS
+        self.x[points] = np.where(is_lost, np.nan, x)
+
+    def limits(self, points: Array) -> Array:
+        """psi there. Where the statistic leapt over its goal, the search is made again, closer."""
+        path, x, left = self.path, self.x, points
+        self._solve(left)
+        for _ in range(_MOST_RIDGES):
+            left = left[np.isfinite(x[left]) & (abs(self._last - self.critical)[left] > _LEAP)]
+            path.shorten(left)
+            x[left], self._last_x[left], self._last[left] = _x_at(self.critical[left]), 0, 0
+            self._solve(left)
+        found, finite = path.psi + path.se * _distance(x), points[np.isfinite(x[points])]
+        if finite.size and not path.has_planes:
+            found[finite] = path.at(x[finite], finite)[1]
+        return found[points]
+
+
 @quietly
 def searched_limits(
     targets: Targets, statistic: Statistic, psi: Array, se: Array, critical: Array
 ) -> Array:
-    """The same by a bracketed search along the profile, for targets of one quantity.
+    """As ``direct_limits``, by a bracketed search along the profile, for targets of one quantity.
 
-    It is slower than ``direct_limits``, and sure. A limit is infinite where the likelihood never
-    falls that far, and NaN where the statistic is undefined.
+    It is slower, and surer. A limit is infinite where the likelihood never falls that far, and NaN
+    where the statistic is undefined.
     """
     if not len(targets):
         return np.zeros(0)
-    path = _Path(targets, statistic, psi, se)
-    reach = (_FARTHEST * np.maximum(se, 1) + abs(psi)) / se
-    quantity = targets.quantities[targets.kinds[0]]
-    reach = 3 * np.arcsinh(np.minimum(reach, targets.likelihood.farthest) / 3)
-    x, limits = 3 * np.arcsinh(critical / 3), np.full(len(targets), np.nan)
-
-    is_open = np.zeros(len(targets), dtype=bool)
-    last_x, last, far_failures = np.zeros((3, len(targets)))
-
-    def excess(x: Array, points: Array) -> Array:
-        statistic, reached = path.at(x, points)
-        goal, known = critical[points], np.isfinite(statistic)
-        short, is_manyfold = abs(goal) - abs(statistic), abs(reached - psi[points]) > _MANYFOLD
-        # Far out, a statistic that would fall short even at thrice its pace has levelled off.
-        stride, rise = abs(x) - abs(last_x[points]), abs(statistic - last[points])
-        is_level = abs(x) > np.where(is_manyfold, 2.5, _FAR_OUT)
-        is_level &= 3 * rise * (reach[points] - abs(x)) < short * stride
-        is_level &= (stride > 0.8) & (x * goal > 0) & (short > 0)
-        is_open[points] = is_level | (reached > quantity.ceiling) & (x > 0) & (statistic < goal)
-        far_failures[points] += ~known & is_manyfold
-        last_x[points[known]], last[points[known]] = x[known], statistic[known]
-        is_over = is_open[points] | (far_failures[points] >= _FAR_SETBACKS)
-        return np.where(is_over, 0, statistic - goal)
-
-    def search(points: Array) -> Array:
-        """Extend the limits of some targets, and list those that are finite."""
-        x[points] = solve_increasing(
-            lambda x, active: excess(x, points[active]),
-            x[points],
-            reach[points],
-            _SETTLED,
-            _SETBACKS,
-        )
-        x[is_open] = np.copysign(np.inf, x[is_open])
-        # Where r* turns back, the search can run out the wrong way.
-        x[np.isinf(x) & (x * critical < 0)] = np.nan
-        x[far_failures >= _FAR_SETBACKS] = np.nan
-        found, finite = psi + se * _distance(x), points[np.isfinite(x[points])]
-        if finite.size and not path.has_planes:
-            found[finite] = path.at(x[finite], finite)[1]
-        sign = np.where(critical[points] < 0, -1, 1)
-        limits[points] = sign * np.fmax(sign * limits[points], sign * found[points])
-        return finite
-
-    points, rivals = search(np.arange(len(targets))), targets.likelihood.rival_starts()
-    # A parameter would swap its meaning on another ridge, but a curve keeps its own.
-    if len(rivals) and quantity.argument:
+    path, points = _Path(targets, statistic, psi, se, critical), np.arange(len(targets))
+    search, sign = _Search(path, critical), np.where(critical < 0, -1, 1)
+    limits, rivals = search.limits(points), targets.likelihood.rival_starts()
+    is_curve = targets.quantities[targets.kinds[0]].argument is not None
+    if len(rivals) and (is_curve or not targets.likelihood.has_twin_parts):
         for _ in range(_MOST_RIDGES):
-            if points.size:
-                points = search(path.change_ridges(x[points], points, rivals))
+            if (points := points[np.isfinite(search.x[points])]).size:
+                points = path.change_ridges(search.x[points], points, rivals)
+                own = sign[points]
+                limits[points] = own * np.fmax(own * limits[points], own * search.limits(points))
     return limits

@@ -209,3 +209,27 @@ def test_a_forecast_of_a_weak_few_holds_its_lower_limit():
     rng, one = np.random.default_rng(0), study.weak_few(2000, 0.02, 1.5, 15, 15)
     truth, *found = np.transpose([row for _ in range(200) if (row := one(rng))])
     assert min(study.covered(truth, found)) >= 0.92
+
+
+def test_a_normal_mean_has_the_bounds_of_mu_where_every_unit_entered_late():
+    """They are one quantity, found by two kinds of search."""
+    ages, entry = [78.4, 90.3, 74.1, 90.3, 90.3, 22.4, 55.4], [72.5, 8.3, 23.1, 60.6, 56.7, 6.4, 40]
+    fit = rm.Normal(ages, status=[1, 0, 1, 0, 0, 1, 1], entry=entry).fit()
+    mean, mu = (fit.bounds(x)["upper"].item() for x in ("mttf", "mu"))
+    assert mean == pytest.approx(mu, rel=1e-5)
+
+
+def test_a_mixtures_widened_bound_is_wider_than_its_profiles():
+    ages = [5.055, 57.821, 58.381, 61.309, 67.643, 87.385, 91.291, 106.314, *[110] * 7]
+    with pytest.warns(UserWarning, match="One population"):
+        fit = rm.Mixture(ages, status=np.arange(15) < 8).fit()
+    widened, plain = (fit.bounds("reliability", 60, method=x).iloc[0] for x in ("auto", "profile"))
+    assert widened["lower"] < plain["lower"] < 0.45  # where scipy's search finds the profile's
+
+
+def test_a_generalized_gammas_sigma_is_open_below_where_q_is_open():
+    """As q grows with q sigma fixed, the distribution tends to a limit that fits these as well."""
+    ages = [18, 25, 32, 43, 47, 52, 52, 63, 65, 67, 68, 72, 89, 45, 84]
+    fit = rm.GeneralizedGamma(ages, status=np.arange(15) < 13).fit()
+    assert fit.bounds("q")["upper"].item() == np.inf
+    assert fit.bounds("sigma")["lower"].item() == 0

@@ -30,6 +30,7 @@ from relmodels.numerics._quadrature import condense
 _UNSEEN_SCALE = 0.3
 _FULL_WEIGHT = 1 - 1e-5  # the rest would move no bound, and costs a second form of q
 _FEW_WINDOWS = 100  # rows: with more, merging those that are alike repays its cost
+ONE_RIDGE = 100  # failures: with fewer, either of two parts may take up a change in the curve
 FOR_FITS = 2000  # bins: the log-likelihood then holds to about 1e-10 of itself
 FOR_BOUNDS = 300  # which need only its changes near the optimum
 

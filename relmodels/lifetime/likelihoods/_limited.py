@@ -28,6 +28,7 @@ from relmodels.numerics._calculus import STEP, with_complex_step
 from relmodels.numerics._newton import MAXITER, Optimum, open_box
 
 _UNFAILED = np.array([0.02, 0.3, 2.0])  # starts: weak units still running, for each that failed
+_FEW_FAILURES = 20
 _AT_ONE = 1e-6  # a log fraction this near 0 is at its bound
 _GONE = 650.0  # a cumulative hazard that is as good as infinite, while exp(-it) is still a float
 # Twice the gain over the plain fit that shows a levelling at 5%: on a boundary, p is halved.
@@ -117,6 +118,10 @@ class LimitedLikelihood(NumericLikelihood):
 
     def start(self) -> Array:
         return self.to_theta(self._starts)
+
+    def rival_starts(self) -> Array:
+        """A few failures may be all of a small fraction, or the first of a larger one."""
+        return self.start()[-1:] if self.failures[0] < _FEW_FAILURES else super().rival_starts()
 
     @cached_property
     @quietly

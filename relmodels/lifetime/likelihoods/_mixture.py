@@ -12,6 +12,7 @@ from relmodels.common._errors import NoEstimateError
 from relmodels.common._text import show
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._mixed import Mixed
+from relmodels.lifetime.likelihoods._censored import ONE_RIDGE
 from relmodels.lifetime.likelihoods._location_scale import LocationScaleLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.lifetime.likelihoods._shifted import thinned_sample
@@ -34,6 +35,7 @@ class MixtureLikelihood(NumericLikelihood):
     family: Mixed
     box: Array
     takes_stacks = is_regular = False
+    has_twin_parts = True
 
     def __init__(self, family: Mixed, data: Lifetimes, bases: Sequence[Basis]) -> None:
         self._width = len(family.base.parameters)
@@ -122,7 +124,8 @@ class MixtureLikelihood(NumericLikelihood):
         return self._maxima_from(self.to_theta(trial.to_params(found.theta[:3])))
 
     def rival_starts(self) -> Array:
-        return self.maxima.theta[1:4]
+        others = self.maxima.theta[1:4]
+        return others if self.failures[0] >= ONE_RIDGE else np.vstack([others, self.start()])
 
     def maximum(self, start: Array | None, maxiter: int, response: str) -> Optimum:
         self._need_more_failures("Mixture", response, "Use one population, such as Weibull.")

@@ -11,6 +11,7 @@ from relmodels.common._errors import NoEstimateError
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._two_modes import TwoModes
 from relmodels.inference._targets import Quantity
+from relmodels.lifetime.likelihoods._censored import ONE_RIDGE
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.lifetime.likelihoods._shifted import thinned_sample
 from relmodels.numerics._basis import Basis
@@ -28,7 +29,6 @@ _STARTS = [
 ]
 # No fit starts here, but a bound may end here.
 _BOTH_STEEP = [(1.3, 3, 0.7), (1.2, 12, 0.9), (2, 6, 0.3)]
-_ONE_RIDGE = 100  # failures: with fewer, either mode may take up a change in the curve
 _CLEAR = 1e-6  # of the single Weibull's log-likelihood
 
 
@@ -41,6 +41,7 @@ class TwoModeLikelihood(NumericLikelihood):
     family: TwoModes
     box: Array
     takes_stacks = is_regular = False
+    has_twin_parts = True
 
     def __init__(self, family: TwoModes, data: Lifetimes, bases: Sequence[Basis]) -> None:
         super().__init__(family, data, bases)
@@ -102,7 +103,7 @@ class TwoModeLikelihood(NumericLikelihood):
         return np.clip(np.array(starts), self.box[0], self.box[1])
 
     def rival_starts(self) -> Array:
-        if self.failures[0] >= _ONE_RIDGE:
+        if self.failures[0] >= ONE_RIDGE:
             return super().rival_starts()
         return self._starts(_STARTS + _BOTH_STEEP)
 

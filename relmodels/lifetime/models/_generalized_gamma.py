@@ -1,6 +1,8 @@
 """The generalized gamma model, which holds the Weibull, the lognormal and the gamma."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from relmodels.common._arrays import Array
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._family import Family
 from relmodels.distributions._generalized_gamma import GeneralizedGammaFamily
+from relmodels.inference._bounds import Maximum
+from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.lifetime._model import LifetimeModel
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
@@ -34,6 +38,31 @@ class GeneralizedGammaLikelihood(NumericLikelihood):
         """r* goes astray where the data says little of q, so there it fades into the profile."""
         return _LEVELS_OFF / np.sqrt(invert(-mle.hessian)[:, -1, -1])
 
+    def _make_quantities(self) -> dict[str, Quantity]:
+        quantities = super()._make_quantities()
+        limits = partial(self._sigma_limits, quantities["sigma"], quantities["q"])
+        return quantities | {"sigma": replace(quantities["sigma"], own_limits=limits)}
+
+    def _sigma_limits(
+        self,
+        sigma: Quantity,
+        q: Quantity,
+        targets: RowTargets,
+        maximum: Maximum,
+        critical: Array,
+        corrected: bool,
+    ) -> Array:
+        """As q grows in size the data fixes only q sigma. So where q is open, sigma falls to 0."""
+
+        def solve(quantity: Quantity, critical: Array) -> Array:
+            own = RowTargets.of(self, quantity, targets.samples, 0, targets.rows)
+            return maximum.limits_at(own, critical, corrected)
+
+        is_open = critical < 0
+        if is_open.any():
+            is_open &= np.isinf(solve(q, critical)) | np.isinf(solve(q, -critical))
+        return np.where(is_open, -np.inf, solve(sigma, critical))
+
     def _trial_shapes(self) -> Array:
         sigmas, q = np.array([[1, 1.3, 1.3, 1.8, 1.3, 0.7], [1, 0.4, 0, 0, -0.8, 1.8]])
         log_sigmas = np.log(sigmas / self.weibull.shape[:, None])
@@ -50,7 +79,8 @@ class GeneralizedGamma(LifetimeModel):
     {endog}
     {exog}
     {how_seen}
-    {shape}
+    shape : None
+        Not supported: both ``sigma`` and ``q`` are estimated.
     {missing}
     {refused}
 

@@ -92,11 +92,39 @@ def test_a_large_sample_reaches_the_maximum_of_all_its_rows():
     stops = rng.uniform(0, 250, 3000)
     ages, failed = np.minimum(lives, stops), lives < stops
 
-    def loglike(p):
-        weak, fraction = stats.weibull_min(np.exp(p[0]), scale=np.exp(p[1])), np.exp(p[2])
-        each = np.where(failed, fraction * weak.pdf(ages), 1 - fraction * weak.cdf(ages))
-        return np.log(each).sum()
-
-    best, value = maximise(loglike, [0.5, 4.5, -1.5])
+    best, value = maximise(lambda p: weak_loglike(ages, failed, *np.exp(p)), [0.5, 4.5, -1.5])
     fit = rm.LimitedFailure(ages, status=failed).fit()
     assert_allclose([*fit.dist_params(), fit.llf], [*np.exp(best), value], rtol=1e-6)
+
+
+def weak_loglike(ages, failed, shape, scale, fraction):
+    weak = stats.weibull_min(shape, scale=scale)
+    return np.log(np.where(failed, fraction * weak.pdf(ages), 1 - fraction * weak.cdf(ages))).sum()
+
+
+def test_the_scales_bounds_hold_where_its_error_is_many_times_the_scale():
+    """The reference is scipy's maximum with the scale fixed at each bound."""
+    ages, failed = np.r_[18, 24, 55, 78, 85, 107, [110] * 34], np.arange(40) < 6
+    fit = rm.LimitedFailure(ages, status=failed).fit()
+    found = fit.bounds("scale").iloc[0]
+    assert found["se"] > 10 * found["estimate"]
+    for scale in found[ENDS]:
+        held = maximise(
+            lambda p, x=scale: weak_loglike(ages, failed, np.exp(p[0]), x, np.exp(-(p[1] ** 2))),
+            [0.0, 1.0],
+        )[1]
+        assert_allclose(2 * (fit.llf - held), CHI2, atol=1e-3)
+    assert fit.bounds("scale", alpha=0.01)["upper"].item() > found["upper"]
+
+
+def test_the_fractions_bound_is_on_the_higher_of_two_ridges():
+    """The reference is scipy's best maximum from a start on each."""
+    running = [41, 44, 53, 64, 71, 71, 74, 84, 85, 108, 116, 117, 134, 143, 148, 155, 169, 174]
+    ages, failed = np.r_[25, 43, 52, 76, running, 177, 178, 180], np.arange(25) < 4
+    fit = rm.LimitedFailure(ages, status=failed).fit()
+    upper = fit.bounds("fraction", method="profile")["upper"].item()
+    held = max(
+        maximise(lambda p: weak_loglike(ages, failed, *np.exp(p), upper), start)[1]
+        for start in ([1.0, 4.0], [0.2, 5.5])
+    )
+    assert_allclose(2 * (fit.llf - held), CHI2, atol=1e-3)
