@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _ATTRIBUTE = "relmodels_overlay"  # on the axes, so that it is copied and pickled with them
 _ZERO_WIDTH_SPACE = "\u200b"
-_COLOURS = ("#0b4f8a", "#b8500a", "#1b7a4b", "#7b3f98", "#a31f34", "#555555", "#8a6d00")
+COLOURS = ("#0b4f8a", "#b8500a", "#1b7a4b", "#7b3f98", "#a31f34", "#555555", "#8a6d00")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (9, 3)))
 _MARKERS = "os^DvP*X"
 _PERCENTS = (50, 10, 1, 90, 99, 0.1, 99.9, 5, 20, 2, 70, 30, 0.5, 0.2, 95, 0.01, 1e-3, 1e-4, 99.99)
@@ -144,7 +144,7 @@ class Chart:
     def _colour(self, series: int | None) -> str:
         if series is None and not self._overlay.charts:
             return self._ink
-        return self._visible(_COLOURS[self._style(series) % len(_COLOURS)])
+        return self._visible(COLOURS[self._style(series) % len(COLOURS)])
 
     @property
     def _ink(self) -> str:
@@ -228,7 +228,7 @@ class Chart:
         """Horizontal bars, the first on top."""
         places = -np.arange(len(names))
         self.ax.bar_label(
-            self.ax.barh(places, values, color=self._visible(_COLOURS[0])), notes, padding=4
+            self.ax.barh(places, values, color=self._visible(COLOURS[0])), notes, padding=4
         )
         self.ax.set_yticks(places, names, parse_math=False)
         self.ax.set_xlim(0, 1.55)

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._text import show
-from relmodels.graphics._chart import thin
+from relmodels.graphics._chart import COLOURS, thin
 
-_COLOURS = ("#0b4f8a", "#b8500a", "#1b7a4b", "#7b3f98", "#a31f34", "#555555", "#8a6d00")
 _DASHES = ("none", "7 3", "8 3 2 3", "2 3", "9 2 2 2 2 2", "14 4", "4 6")
 # In pixels. The picture is narrow, so that its text can still be read on a phone.
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM, _LINE, _LETTER = 460, 66, 444, 30, 262, 19, 7.2
@@ -62,7 +61,7 @@ class _Mark:
 
     def svg(self, x: Array, y: Array) -> str:
         """The mark through these pixels."""
-        colour = "#000" if self.series is None else _COLOURS[self.series % len(_COLOURS)]
+        colour = "#000" if self.series is None else COLOURS[self.series % len(COLOURS)]
         places = [f"{a:.1f},{b:.1f}" for a, b in zip(x.tolist(), y.tolist(), strict=True)]
         if self.kind == "band":
             return f'<polygon points="{" ".join(places)}" fill="{colour}" opacity=".15"/>'
@@ -191,7 +190,7 @@ def share_bars(title: str, names: Sequence[str], shares: ArrayLike, notes: Seque
         top, length = _TOP + 8 + pitch * place, longest * share
         parts += [
             _text(start - 6, top + 15, _short(name), "end"),
-            f'<rect x="{start}" y="{top}" width="{length:.1f}" height="21" fill="{_COLOURS[0]}"/>',
+            f'<rect x="{start}" y="{top}" width="{length:.1f}" height="21" fill="{COLOURS[0]}"/>',
             _text(start + length + 6, top + 15, note, "start"),
         ]
     return _document(title, _TOP + 12 + pitch * len(names), parts)
@@ -206,7 +205,7 @@ def heat_map(title: str, rows: Sequence[str], values: Array, xlabel: str, unit: 
 
     def cell(x: float, y: float, wide: float, high: float, share: float) -> str:
         box = f'x="{x:.1f}" y="{y:.1f}" width="{wide:.1f}" height="{high:.1f}"'
-        return f'<rect {box} fill="{_COLOURS[0]}" opacity="{0.06 + 0.94 * share:.2f}"/>'
+        return f'<rect {box} fill="{COLOURS[0]}" opacity="{0.06 + 0.94 * share:.2f}"/>'
 
     for row, column in zip(*np.nonzero(~np.isnan(values)), strict=True):
         place = left + column * across, _TOP + row * pitch
@@ -247,7 +246,7 @@ def labelled_rows(
         parts += [
             _text(left - 6, y + 4, _short(name), "end"),
             f'<path d="M{span[0]:.1f},{y}H{span[1]:.1f}" stroke="#b9cde0" stroke-width="7"/>',
-            f'<path d="{strokes}" stroke="{_COLOURS[0]}" stroke-width="{width}"/>',
+            f'<path d="{strokes}" stroke="{COLOURS[0]}" stroke-width="{width}"/>',
         ]
     parts.append(_text((left + _RIGHT) / 2, bottom + 33, xlabel))
     return _document(title, bottom + 42, parts)
