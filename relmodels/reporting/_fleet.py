@@ -126,6 +126,6 @@ def _calendar(rows: Rows, dates: Array) -> tuple[float, Array] | None:
 def _date_ticks(first: float, last: float) -> dict[float, str]:
     ends = np.array([first, last]).astype(int).astype("M8[D]")
     unit = "Y" if last - first > 1000 else "M" if last - first > 80 else "D"
-    ticks = np.arange(*(ends.astype(f"M8[{unit}]") + 1))
+    ticks = np.arange(*(ends.astype(f"M8[{unit}]") + np.array(1, f"m8[{unit}]")))
     ticks = ticks[:: len(ticks) // (6 if unit == "Y" else 4) + 1]
     return {float(x.astype("M8[D]").astype(int)): str(x) for x in ticks}
