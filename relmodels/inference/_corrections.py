@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import prod
+from typing import Any
 
 import numpy as np
 from scipy.special import exprel
@@ -238,6 +240,10 @@ class JointCorrection(Correction):
         for part, at in zip(self.parts, self.places, strict=True):
             gap[:, at], slopes[:, at, at] = part.departure(theta[:, at], samples)
         return gap, slopes
+
+    def share(self, theta: Array) -> Any:
+        pairs = zip(self.parts, self.places, strict=True)
+        return prod(part.share(theta[:, at]) for part, at in pairs)
 
 
 def _least_ratio(spread: Array, information: Array) -> Array:

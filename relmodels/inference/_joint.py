@@ -84,6 +84,9 @@ class JointLikelihood(Likelihood):
             for part, at in self._each()
         ]
 
+    def off_kinks(self, theta: Array) -> Array:
+        return np.hstack([part.off_kinks(theta[:, at]) for part, at in self._each()])
+
     def near_edges(self, mle: Optimum, score: float) -> list[Array]:
         return [
             np.r_[mle.theta[0, : at.start], theta, mle.theta[0, at.stop :]]

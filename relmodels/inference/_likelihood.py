@@ -86,6 +86,10 @@ class Likelihood(ABC):
         """The log density, in theta, of the prior that is flat in ``params``."""
         return 0.0
 
+    def off_kinks(self, theta: Array) -> Array:
+        """Estimates as the start of a bound's search, which would rest on a kink of psi."""
+        return theta
+
     def rival_starts(self) -> Array:
         """Rows of theta from which a constrained maximum may be found on another ridge."""
         return np.zeros((0, self.size))
@@ -195,6 +199,10 @@ class Correction(ABC):
     @abstractmethod
     def departure(self, theta: Array, samples: Array) -> tuple[Array, Array]:
         """``phi^ - phi(theta)``, and phi's Jacobian at ``theta``."""
+
+    def share(self, theta: Array) -> Any:
+        """How much of the correction applies at these constrained maxima."""
+        return 1.0
 
     def _log_information_ratio(self, constrained: Optimum, axes: Array, samples: Array) -> Array:
         """``ln sqrt(det j~_lambda / det j^)``."""

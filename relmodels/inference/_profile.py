@@ -77,7 +77,7 @@ class Statistic:
             return weight
         shift = (self.correction.log_q(constrained, axes, samples) - np.log(root)) / root
         shift = np.minimum(np.maximum(shift, -self._most_shift), self._most_shift)
-        return np.where(weight > 0, weight * shift, 0)
+        return np.where(weight > 0, weight * self.correction.share(constrained.theta) * shift, 0)
 
 
 @quietly
@@ -179,6 +179,7 @@ class _Path:
         self.targets, self.statistic, self.psi, self.se = targets, statistic, psi, se.copy()
         self.has_planes = targets.quantities[targets.kinds[0]].plane is not None
         self.mle, self.last = statistic.mle[targets.samples], statistic.mle[targets.samples]
+        self.last.theta = targets.likelihood.off_kinks(self.last.theta)
         self.last_x, self.last_psi, self._goal = np.zeros(len(psi)), psi.copy(), abs(critical)
 
     def shorten(self, points: Array) -> None:

@@ -8,7 +8,7 @@ import pytest
 import statsmodels.formula.api as smf
 from listings import readings
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import relmodels as rm
 
@@ -57,6 +57,43 @@ def test_with_sure_slopes_the_bound_is_the_normal_tolerance_limit():
     factor = stats.nct.ppf(0.95, 5, stats.norm.ppf(0.9) * 6**0.5) / 6**0.5
     found = fitted("y ~ 0 + t", log).bounds("quantile", 0.1, side="lower").lower
     assert_allclose(found, 10 / (slopes.mean() + factor * slopes.std(ddof=1)), rtol=0.015)
+
+
+def noisy(seed):
+    """Five units whose readings hide how their slopes differ, as a matrix and as a fit."""
+    rng, t = np.random.default_rng(seed), np.arange(1.0, 5)
+    y = rng.normal(1, 0.15, (5, 1)) * t + rng.normal(0, 0.7, (5, 4))
+    log = pd.DataFrame({"unit": np.repeat(range(5), 4), "t": np.tile(t, 5), "y": y.ravel()})
+    return t, y, fitted("y ~ 0 + t", log)
+
+
+@pytest.mark.filterwarnings("ignore:The paths are not straight")
+@pytest.mark.parametrize("seed", [*range(6), 78, 102, 143])  # the last three have an sd of 0
+def test_slopes_that_may_not_differ_have_the_bounds_of_scipys_profile(seed):
+    t, y, fit = noisy(seed)
+
+    def fall(x, life):
+        slope = 10 / life - stats.norm.ppf(0.9) * abs(x[0])
+        covariance = x[0] ** 2 * np.outer(t, t) + np.exp(x[1]) * np.eye(len(t))
+        return fit.llf - stats.multivariate_normal.logpdf(y, slope * t, covariance).sum()
+
+    found = fit.bounds("quantile", 0.1, alpha=0.4, method="profile")
+    for life in (found.lower.item(), found.upper.item()):
+        ends = [optimize.minimize(fall, [sd, -1], (life,), "Nelder-Mead").fun for sd in (1e-9, 0.2)]
+        assert_allclose(np.sqrt(2 * min(ends)), stats.norm.ppf(0.8), atol=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:The paths are not straight")
+@pytest.mark.parametrize("seed", range(12))
+def test_slopes_that_may_not_differ_give_bounds_that_agree(seed):
+    fit = noisy(seed)[2]
+    lower, upper = fit.bounds("quantile", 0.1, alpha=0.1)[["lower", "upper"]].to_numpy()[0]
+    assert upper < fit.bounds("quantile", 0.1, alpha=0.01, method="profile").upper.item()
+    shares = fit.bounds("reliability", [lower, 0.98 * upper], alpha=0.1)
+    assert_allclose(shares.lower.iloc[0], 0.9, atol=1e-3)
+    assert shares.upper.iloc[1] > 0.9
+    aged = fit.bounds("reliability", lower - 1, age=1, alpha=0.1)
+    assert_allclose(aged.lower, 0.9, atol=1e-3)
 
 
 def test_paths_that_fall_mirror_those_that_rise():

@@ -2,23 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import log_ndtr, ndtr, ndtri, stdtrit
 
 from relmodels.common._arrays import Array, quietly
 from relmodels.distributions._first_passage import FirstPassage
+from relmodels.inference._bounds import Maximum
 from relmodels.inference._likelihood import Correction
 from relmodels.inference._row_likelihood import RowLikelihood
-from relmodels.inference._targets import Quantity
+from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.lifetime._quantities import curve_quantities
 from relmodels.numerics._basis import Basis
-from relmodels.numerics._calculus import STEP, differentiate
+from relmodels.numerics._calculus import STEP, differentiate, solve_increasing
 from relmodels.numerics._newton import MAXITER, Optimum, apply
 
 _AT_BOUNDARY = 1.0  # standard errors of an entry of the Cholesky factor from 0
+_CLEAR = 2.0  # the same: r* applies in full this far out
+_SURE = 6.0  # a normal score: beyond it a share is as good as 0 or 1
+_OFF_KINK = 0.05  # in theta: clear of the steps of numerical derivatives
 
 
 @dataclass
@@ -76,6 +80,7 @@ class PathLikelihood(RowLikelihood):
         level = max(lines.levels.std() * family.has_own_level, self._noise / np.sqrt(n.mean()))
         slope = max(lines.slopes.std(), self._noise / np.sqrt(square.mean()))
         spread = [level, slope, slope] if family.has_own_level else [slope]
+        self._spread = slice(-1 - len(spread), -1)
         self._units = [*[level] * family.has_level, slope, *spread, 1.0]
 
     def to_links(self, others: Sequence[Array], samples: Any) -> tuple[Any, Any, Sequence[Array]]:
@@ -133,24 +138,56 @@ class PathLikelihood(RowLikelihood):
         return np.concatenate([*coefficients, spread, [np.log(self._noise)]])[None]
 
     def quantities(self, age: float = 0.0) -> dict[str, Quantity]:
-        family, found = self.family, curve_quantities(self.family, age)
+        found = curve_quantities(self.family, age) | ({} if age else self._from_new())
         del found["mttf"]
-        if age:
-            return found
-        # On these scales the bounds go on smoothly where a share of the units never fails.
-        found["quantile"] = replace(
-            found["quantile"],
-            link=lambda p, *linked: -self.age * family.pace(-np.log1p(-p), *linked),
-            inverse=lambda psi: self.age / np.maximum(-psi, 0),
-        )
-        found["cdf"] = replace(
-            found["cdf"], link=lambda t, *x: family.score(t, *x)[0], inverse=ndtr
-        )
-        found["reliability"] = replace(
-            found["cdf"], inverse=lambda z: ndtr(-z), rising=False, trend=-1
-        )
-        found["hazard"] = Quantity(family.log_hazard, argument="age", infinite_is_certain=False)
-        return found | {name: self._parameter(name) for name in family.names}
+        theta, errors = self._estimates
+        # With levels of their own, only three entries at 0 together make a kink: it is seldom met.
+        near = _OFF_KINK if self.family.has_own_level else _CLEAR * errors
+        if (abs(theta[0]) < near)[self._spread].all():
+            inverted = partial(self._limits_by_life, found["quantile"], age)
+            found |= {x: replace(found[x], own_limits=inverted) for x in ("cdf", "reliability")}
+        return found
+
+    def _from_new(self) -> dict[str, Quantity]:
+        """On these scales the bounds go on smoothly where a share of the units never fails."""
+        family, usual = self.family, curve_quantities(self.family)
+        cdf = replace(usual["cdf"], link=lambda t, *x: family.score(t, *x)[0], inverse=ndtr)
+        return {
+            "quantile": replace(
+                usual["quantile"],
+                link=lambda p, *linked: -self.age * family.pace(-np.log1p(-p), *linked),
+                inverse=lambda psi: self.age / np.maximum(-psi, 0),
+            ),
+            "cdf": cdf,
+            "reliability": replace(cdf, inverse=lambda z: ndtr(-z), rising=False, trend=-1),
+            "hazard": Quantity(family.log_hazard, argument="age", infinite_is_certain=False),
+            **{name: self._parameter(name) for name in family.names},
+        }
+
+    def _limits_by_life(
+        self,
+        quantile: Quantity,
+        age: float,
+        targets: RowTargets,
+        maximum: Maximum,
+        critical: Array,
+        corrected: bool,
+    ) -> Array:
+        """The shares failed for which the limits on the life are at each age.
+
+        If the units do not differ the cdf leaps from 0 to 1, and no search can follow it there.
+        """
+        scores, todo = np.full(len(critical), -np.inf), np.flatnonzero(targets.at > 0)
+        ages = np.minimum(targets.at[todo], 1e6 * self.age)
+
+        def excess(z: Array, active: Array) -> Array:
+            own = targets[todo[active]]
+            lives = RowTargets.of(self, quantile, own.samples, ndtr(z), own.rows)
+            limits = quantile.inverse(maximum.limits_at(lives, -critical[todo[active]], corrected))
+            return 10 * np.log(limits / ages[active])  # a unit of z is about a tenth of a life
+
+        scores[todo] = solve_increasing(excess, np.zeros(len(todo)), _SURE, 1e-3)
+        return np.log(-log_ndtr(-scores)) if age else scores
 
     def _parameter(self, name: str) -> Quantity:
         def natural(at: Array, *linked: Array) -> Array:
@@ -164,16 +201,29 @@ class PathLikelihood(RowLikelihood):
 
     @cached_property
     @quietly
-    def _is_at_boundary(self) -> bool:
-        """Whether the units' covariance may as well be singular, where r* breaks down."""
+    def _estimates(self) -> tuple[Array, Array]:
+        """theta, and its standard errors."""
         optimum = self.maximise(None, MAXITER)
-        places = [-2, -4] if self.family.has_own_level else [-2]
-        errors = np.sqrt(np.linalg.inv(-optimum.hessian[0]).diagonal())
-        return bool((abs(optimum.theta[0]) < _AT_BOUNDARY * errors)[places].any())
+        return optimum.theta, np.sqrt(np.linalg.inv(-optimum.hessian[0]).diagonal())
+
+    def clearance(self, theta: Array) -> Array:
+        """Standard errors to where the units' covariance is singular, and r* breaks down."""
+        diagonal = [-2, -4] if self.family.has_own_level else [-2]
+        return (abs(theta) / self._estimates[1])[:, diagonal].min(axis=1)
+
+    @property
+    def _is_at_boundary(self) -> bool:
+        return self.clearance(self._estimates[0])[0] < _AT_BOUNDARY
+
+    def off_kinks(self, theta: Array) -> Array:
+        """A life depends on the size of the slopes' spread, and not on its sign."""
+        theta = theta.copy()
+        theta[abs(theta[:, -2]) < _OFF_KINK, -2] = _OFF_KINK
+        return theta
 
     @property
     def widening(self) -> float:  # type: ignore[override]
-        """There, what Student's t would add to a 95% bound."""
+        """Near a singular covariance, what Student's t would add to a 95% bound."""
         if not self._is_at_boundary:
             return 0.0
         df = max(self.row_count - self.bases[self.family.has_level].size, 1)
@@ -186,12 +236,18 @@ class PathLikelihood(RowLikelihood):
 class ExpectedCorrection(Correction):
     """Skovgaard's form: phi is the slope of the expected log-likelihood by the true parameters.
 
+    That it fades out as the constrained maximum nears a singular covariance is our own.
+
     References
     ----------
     Severini (2000), *Likelihood Methods in Statistics*, Oxford.
     """
 
     likelihood: PathLikelihood
+
+    def share(self, theta: Array) -> Array:
+        clearance = self.likelihood.clearance
+        return np.minimum(clearance(theta) / np.minimum(clearance(self.mle.theta), _CLEAR), 1) ** 2
 
     def _phi(self, theta: Array) -> tuple[Array, Array]:
         likelihood, everyone = self.likelihood, slice(None)
