@@ -182,9 +182,8 @@ class ReliabilityProfile:
             """The fall from the maximum, and the cumulative hazard at the cut."""
             nonlocal latest
             latest = self._pulled(np.exp(log_weight), side).maximum(latest)
-            return max(self._highest - self._likelihood.value(latest), 0), latest[
-                self._before
-            ].sum()
+            fall = max(self._highest - self._likelihood.value(latest), 0)
+            return fall, latest[self._before].sum()
 
         def excess(log_weight: float) -> float:
             return np.sqrt(2 * point(log_weight)[0]) - deviate

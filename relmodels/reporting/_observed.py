@@ -11,11 +11,7 @@ from relmodels.data._lifetimes import Lifetimes
 from relmodels.graphics._chart import thin
 from relmodels.graphics._sketch import Sketch
 from relmodels.nonparametric._product_limit import Method, ProductLimit
-from relmodels.nonparametric._turnbull_estimate import (
-    AgeCells,
-    TurnbullFit,
-    turnbull,
-)
+from relmodels.nonparametric._turnbull_estimate import AgeCells, TurnbullFit, turnbull
 
 _MOST_LANDMARKS = 12  # Turnbull's bounds take a search at each
 _SURE_TAIL = 0.025 / _MOST_LANDMARKS  # beyond each limit of the curve, at each of them

@@ -9,13 +9,17 @@ import time
 import warnings
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from coverage_models import step_log, wear
-from scipy import special, stats
+from scipy import stats
 
 import relmodels as rm
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from listings import InverseGaussian
 
 
 def seconds(work):
@@ -23,20 +27,6 @@ def seconds(work):
     with suppress(rm.NoEstimateError, rm.DataError):
         work()
     return time.process_time() - start
-
-
-class InverseGaussian(rm.CustomLifetime):
-    shape_names = ("shape",)
-
-    @staticmethod
-    def log_density(x, shape):
-        return 0.5 * np.log(shape / (2 * np.pi * x**3)) - shape * (x - 1) ** 2 / (2 * x)
-
-    @staticmethod
-    def log_survival(x, shape):
-        root = np.sqrt(shape / x)
-        first, second = special.log_ndtr(-root * (x - 1)), special.log_ndtr(-root * (x + 1))
-        return first + np.log1p(-np.exp(2 * shape + second - first))
 
 
 def series(count):

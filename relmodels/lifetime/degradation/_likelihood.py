@@ -141,7 +141,7 @@ class PathLikelihood(RowLikelihood):
         found = curve_quantities(self.family, age) | ({} if age else self._from_new())
         del found["mttf"]
         theta, errors = self._estimates
-        # With levels of their own, only three entries at 0 together make a kink: it is seldom met.
+        # With their own levels, a kink needs three entries at 0, and a search seldom comes to it.
         near = _OFF_KINK if self.family.has_own_level else _CLEAR * errors
         if (abs(theta[0]) < near)[self._spread].all():
             inverted = partial(self._limits_by_life, found["quantile"], age)

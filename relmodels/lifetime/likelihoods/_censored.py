@@ -29,6 +29,7 @@ from relmodels.numerics._quadrature import condense
 # of the way from a test stopped at a failure to one stopped at a time. Chosen by simulation.
 _UNSEEN_SCALE = 0.3
 _FULL_WEIGHT = 1 - 1e-5  # the rest would move no bound, and costs a second form of q
+_THINNED_BINS = 80
 _FEW_WINDOWS = 100  # rows: with more, merging those that are alike repays its cost
 ONE_RIDGE = 100  # failures: with fewer, either of two parts may take up a change in the curve
 FOR_FITS = 2000  # bins: the log-likelihood then holds to about 1e-10 of itself
@@ -382,3 +383,10 @@ def condensed(data: Lifetimes, bins: int) -> Lifetimes:
     upper = None if data.upper is None else np.where(time == failed_by, np.inf, failed_by)
     late, wide = None if data.entry is None else entry, None if data.window is None else window
     return Lifetimes(time, time == failed_by, upper, late, counts, wide)
+
+
+def thinned_sample(data: Lifetimes) -> Lifetimes | None:
+    """A smaller copy of one large sample, on which to try starts that mostly lead nowhere."""
+    whole = data[0]
+    fewer = condensed(whole, _THINNED_BINS).thinned()
+    return None if fewer is whole else fewer[None]

@@ -20,9 +20,8 @@ from relmodels.inference._corrections import EmpiricalCorrection, LocationScaleC
 from relmodels.inference._likelihood import Correction
 from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.lifetime._quantities import limits_by_cdf
-from relmodels.lifetime.likelihoods._censored import CensoredLikelihood
+from relmodels.lifetime.likelihoods._censored import CensoredLikelihood, thinned_sample
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
-from relmodels.lifetime.likelihoods._shifted import thinned_sample
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP, with_complex_step
 from relmodels.numerics._newton import MAXITER, Optimum, open_box

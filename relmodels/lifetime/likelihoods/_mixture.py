@@ -12,10 +12,9 @@ from relmodels.common._errors import NoEstimateError
 from relmodels.common._text import show
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._mixed import Mixed
-from relmodels.lifetime.likelihoods._censored import ONE_RIDGE
+from relmodels.lifetime.likelihoods._censored import ONE_RIDGE, thinned_sample
 from relmodels.lifetime.likelihoods._location_scale import LocationScaleLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
-from relmodels.lifetime.likelihoods._shifted import thinned_sample
 from relmodels.numerics._basis import INTERCEPT, Basis
 from relmodels.numerics._calculus import STEP
 from relmodels.numerics._newton import Optimum, maximise

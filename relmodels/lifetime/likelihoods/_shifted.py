@@ -14,7 +14,7 @@ from relmodels.distributions._shifted_weibull import ShiftedWeibull
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.lifetime._quantities import curve_quantities
-from relmodels.lifetime.likelihoods._censored import condensed
+from relmodels.lifetime.likelihoods._censored import thinned_sample
 from relmodels.lifetime.likelihoods._location_scale import LocationScaleLikelihood
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
 from relmodels.numerics._basis import Basis
@@ -29,7 +29,6 @@ _ROWS_AT_ONCE = 100_000
 # Where the profile is taken: minus the log of the share of the first failure's age left.
 _DEPTHS = np.r_[0, 0.02, 0.05, 0.1:3:0.15, 3:10:0.5, 10:25:2.0]
 _AT_BOUND = 1e-9
-_THINNED_BINS = 80
 
 
 def _limits_at_locations(
@@ -117,13 +116,6 @@ def scanned_limits(
             critical[chosen],
         )
     return limits
-
-
-def thinned_sample(data: Lifetimes) -> Lifetimes | None:
-    """A smaller copy of one large sample, on which to try starts that mostly lead nowhere."""
-    whole = data[0]
-    fewer = condensed(whole, _THINNED_BINS).thinned()
-    return None if fewer is whole else fewer[None]
 
 
 class ShiftedLikelihood(NumericLikelihood):

@@ -11,9 +11,8 @@ from relmodels.common._errors import NoEstimateError
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._two_modes import TwoModes
 from relmodels.inference._targets import Quantity
-from relmodels.lifetime.likelihoods._censored import ONE_RIDGE
+from relmodels.lifetime.likelihoods._censored import ONE_RIDGE, thinned_sample
 from relmodels.lifetime.likelihoods._numeric import NumericLikelihood
-from relmodels.lifetime.likelihoods._shifted import thinned_sample
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP
 from relmodels.numerics._newton import MAXITER, Optimum, maximise
