@@ -80,11 +80,12 @@ class FirstPassage(Family):
         square = short**2 - z * z * v00
         linear = short * slope - z * z * v01
         constant = slope**2 - z * z * v11
-        root = (
-            -linear - np.sign(z) * np.sqrt(np.maximum(linear**2 - square * constant, 0))
-        ) / square
+        discriminant = linear**2 - square * constant
+        root = (-linear - np.sign(z) * np.sqrt(np.maximum(discriminant, 0))) / square
+        # Squaring let in the ages at which the score is -z.
+        never = (square < 0) & ((discriminant < 0) | (short * root + slope < 0))
         at_once = z * np.sqrt(v00) <= short
-        return np.where(np.isinf(z), -z, np.where(at_once, np.inf, root))
+        return np.select([np.isinf(z), at_once, never], [-z, np.inf, -np.inf], root)
 
     def age_at(self, cumulative_hazard: Any, *linked: Any) -> Array:
         return 1 / np.maximum(self.pace(cumulative_hazard, *linked), 0)

@@ -84,8 +84,8 @@ class JointLikelihood(Likelihood):
             for part, at in self._each()
         ]
 
-    def off_kinks(self, theta: Array) -> Array:
-        return np.hstack([part.off_kinks(theta[:, at]) for part, at in self._each()])
+    def margins(self) -> Array:
+        return np.hstack([part.margins() for part in self.parts])
 
     def near_edges(self, mle: Optimum, score: float) -> list[Array]:
         return [

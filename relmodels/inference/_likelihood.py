@@ -86,9 +86,9 @@ class Likelihood(ABC):
         """The log density, in theta, of the prior that is flat in ``params``."""
         return 0.0
 
-    def off_kinks(self, theta: Array) -> Array:
-        """Estimates as the start of a bound's search, which would rest on a kink of psi."""
-        return theta
+    def margins(self) -> Array:
+        """How far above 0 a bound's search keeps each coordinate at whose 0 psi may have a kink."""
+        return np.zeros(self.size)
 
     def rival_starts(self) -> Array:
         """Rows of theta from which a constrained maximum may be found on another ridge."""

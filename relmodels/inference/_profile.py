@@ -16,6 +16,7 @@ from relmodels.numerics._newton import (
     ascent,
     dot,
     maximise,
+    open_box,
     promised_gain,
     restrict,
     tangents,
@@ -179,7 +180,11 @@ class _Path:
         self.targets, self.statistic, self.psi, self.se = targets, statistic, psi, se.copy()
         self.has_planes = targets.quantities[targets.kinds[0]].plane is not None
         self.mle, self.last = statistic.mle[targets.samples], statistic.mle[targets.samples]
-        self.last.theta = targets.likelihood.off_kinks(self.last.theta)
+        self._margins, self._box = targets.likelihood.margins(), targets.likelihood.box
+        if self._margins.any():
+            self._box = open_box(len(self._margins)) if self._box is None else self._box.copy()
+            self._box[0] = np.where(self._margins > 0, self._margins, self._box[0])
+            self.last.theta = np.maximum(self.last.theta, self._box[0])
         self.last_x, self.last_psi, self._goal = np.zeros(len(psi)), psi.copy(), abs(critical)
 
     def shorten(self, points: Array) -> None:
@@ -237,12 +242,12 @@ class _Path:
         likelihood, start = targets.likelihood, self.last.theta[points]
         if likelihood.has_kinks and (abs(x - self.last_x[points]) > _NO_RESCAN).any():
             start = self._best_start(penalised, start, points)
-        optimum = maximise(
-            penalised, start, tolerance=1e-12, patience=8, box=likelihood.box, maxiter=80
-        )
-        unfinished = ~(promised_gain(optimum, likelihood.box) < _UNFINISHED)
+        optimum = maximise(penalised, start, tolerance=1e-12, patience=8, box=self._box, maxiter=80)
+        unfinished = ~(promised_gain(optimum, self._box) < _UNFINISHED)
+        forgone = np.maximum(-optimum.gradient @ self._margins, 0)  # by stopping short of a kink
         # Along the contour the penalised Hessian is the Lagrangian's, which is what r* needs.
         optimum.value, optimum.gradient, _ = likelihood.evaluate(optimum.theta, targets.samples)
+        optimum.value += forgone
         optimum.value[unfinished & (not likelihood.has_kinks)] = np.nan
         psi, normal, _ = targets.derivatives(optimum.theta)
         return optimum, tangents(normal), psi
@@ -276,13 +281,13 @@ class _Path:
     def change_ridges(self, x: Array, points: Array, rivals: Array) -> Array:
         """Move the points for which one of ``rivals`` leads to a higher maximum, and list them."""
         starts = np.repeat(self.last.theta[points, None], 1 + len(rivals), axis=1)
-        starts[:, 1:] = rivals
+        starts[:, 1:] = np.where(self._margins > 0, np.maximum(rivals, self._margins), rivals)
         penalised, each = self._penalised(x, points), starts.shape[1]
         optimum = maximise(
             lambda theta, rows: penalised(theta, rows // each),
             starts.reshape(-1, starts.shape[2]),
             tolerance=1e-5,
-            box=self.targets.likelihood.box,
+            box=self._box,
             maxiter=40,
         )
         values = np.nan_to_num(optimum.value, nan=-np.inf).reshape(-1, each)

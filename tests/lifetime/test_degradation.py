@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import relmodels as rm
+from relmodels.distributions._first_passage import FirstPassage
 
 LOG = readings().frame.eval("t = t / 50").iloc[:-3]
 
@@ -94,6 +95,56 @@ def test_slopes_that_may_not_differ_give_bounds_that_agree(seed):
     assert shares.upper.iloc[1] > 0.9
     aged = fit.bounds("reliability", lower - 1, age=1, alpha=0.1)
     assert_allclose(aged.lower, 0.9, atol=1e-3)
+
+
+def from_own_levels(seed):
+    """Three to ten units whose levels and slopes may not differ, a threshold, and their fit."""
+    rng = np.random.default_rng(seed)
+    n, k = rng.integers(3, 11), rng.integers(3, 8)
+    t = np.linspace(0, 4, k + 1)[1:]
+    y = rng.normal(0, rng.choice([0, 0.1, 0.5]), (n, 1))
+    y = y + rng.normal(1, rng.choice([0, 0.05, 0.2]), (n, 1)) * t
+    y, threshold = y + rng.normal(0, rng.choice([0.1, 0.3, 0.8]), (n, k)), rng.choice([3, 6, 10])
+    log = pd.DataFrame({"unit": np.repeat(range(n), k), "t": np.tile(t, n), "y": y.ravel()})
+    return t, y, threshold, fitted("y ~ t", log, threshold)
+
+
+@pytest.mark.filterwarnings("ignore:The paths are not straight")
+@pytest.mark.parametrize("seed", [11, 16, 21, 283, 284, 321])  # 28x have two ridges; 321, a ring
+def test_levels_that_may_not_differ_have_the_bounds_of_scipys_profile(seed):
+    t, y, threshold, fit = from_own_levels(seed)
+
+    def fall(x, life, p):
+        """By each path's values at 0 and at the life, where the constraint is linear."""
+        level, root_sd, shared, alone, log_error = x
+        ends, sd = np.c_[1 - t / life, t / life], root_sd**2
+        factor = ends @ [[shared, alone], [sd, 0]]
+        covariance = factor @ factor.T + np.exp(log_error) * np.eye(len(t))
+        mean = ends @ [level, threshold + stats.norm.ppf(p) * sd]
+        return fit.llf - stats.multivariate_normal.logpdf(y, mean, covariance).sum()
+
+    found = fit.bounds("quantile", [0.1, 0.5], alpha=0.1, method="profile")
+    for (p, _), life in found[["lower", "upper"]].stack().items():
+        starts = [[0, root_sd, shared, 0.1, -2] for root_sd, shared in ((0.2, 0.2), (1, -0.3))]
+        least = min(optimize.minimize(fall, x, (life, p)).fun for x in starts)
+        assert_allclose(np.sqrt(2 * least), stats.norm.ppf(0.95), atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The paths are not straight")
+@pytest.mark.parametrize("seed", [26, 45, 244])
+def test_levels_that_may_not_differ_give_bounds_that_agree(seed):
+    fit = from_own_levels(seed)[-1]
+    lower, upper = fit.bounds("quantile", 0.1, alpha=0.1)[["lower", "upper"]].to_numpy()[0]
+    shares = fit.bounds("reliability", [lower, 0.99 * upper], alpha=0.1)
+    assert_allclose(shares.lower.iloc[0], 0.9, atol=1e-3)
+    assert shares.upper.iloc[1] > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+def test_a_share_that_never_fails_has_no_age():
+    family = FirstPassage(1.0, 1, has_level=True, has_own_level=True)
+    linked = 0.0, -1.0, 1.0, 0.1, 0.1, 0.0  # wide levels that lead away: never over Phi(-1) failed
+    assert np.isinf(family.quantile(np.array([0.9, 0.99]), *linked)).all()
 
 
 def test_paths_that_fall_mirror_those_that_rise():

@@ -9,20 +9,22 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, stdtrit
 
 from relmodels.common._arrays import Array, quietly
+from relmodels.common._errors import NoEstimateError
 from relmodels.distributions._first_passage import FirstPassage
 from relmodels.inference._bounds import Maximum
-from relmodels.inference._likelihood import Correction
+from relmodels.inference._likelihood import ONLY, Correction
 from relmodels.inference._row_likelihood import RowLikelihood
 from relmodels.inference._targets import Quantity, RowTargets
 from relmodels.lifetime._quantities import curve_quantities
 from relmodels.numerics._basis import Basis
 from relmodels.numerics._calculus import STEP, differentiate, solve_increasing
-from relmodels.numerics._newton import MAXITER, Optimum, apply
+from relmodels.numerics._newton import MAXITER, Optimum, apply, maximise
 
 _AT_BOUNDARY = 1.0  # standard errors of an entry of the Cholesky factor from 0
 _CLEAR = 2.0  # the same: r* applies in full this far out
+_PLAUSIBLE = 3.5  # of the signed root: beyond any usual bound
 _SURE = 6.0  # a normal score: beyond it a share is as good as 0 or 1
-_OFF_KINK = 0.05  # in theta: clear of the steps of numerical derivatives
+_MARGIN = 0.05  # about so many standard errors: any nearer a cone's tip, searches fail
 
 
 @dataclass
@@ -80,7 +82,6 @@ class PathLikelihood(RowLikelihood):
         level = max(lines.levels.std() * family.has_own_level, self._noise / np.sqrt(n.mean()))
         slope = max(lines.slopes.std(), self._noise / np.sqrt(square.mean()))
         spread = [level, slope, slope] if family.has_own_level else [slope]
-        self._spread = slice(-1 - len(spread), -1)
         self._units = [*[level] * family.has_level, slope, *spread, 1.0]
 
     def to_links(self, others: Sequence[Array], samples: Any) -> tuple[Any, Any, Sequence[Array]]:
@@ -137,13 +138,21 @@ class PathLikelihood(RowLikelihood):
         spread = [0.8, 0, 0.8] if self.family.has_own_level else [0.8]
         return np.concatenate([*coefficients, spread, [np.log(self._noise)]])[None]
 
+    def maximise(self, start: Array | None, maxiter: int) -> Optimum:
+        """Levels that hardly differ leave a circular ridge, whose top has a last entry of 0."""
+        try:
+            return super().maximise(start, maxiter)
+        except NoEstimateError:
+            if not self.family.has_own_level:
+                raise
+            start = self.start()
+            start[:, -3:-1] = 0.8, 0
+            return super().maximise(start, maxiter)
+
     def quantities(self, age: float = 0.0) -> dict[str, Quantity]:
         found = curve_quantities(self.family, age) | ({} if age else self._from_new())
         del found["mttf"]
-        theta, errors = self._estimates
-        # With their own levels, a kink needs three entries at 0, and a search seldom comes to it.
-        near = _OFF_KINK if self.family.has_own_level else _CLEAR * errors
-        if (abs(theta[0]) < near)[self._spread].all():
+        if self._may_be_singular:
             inverted = partial(self._limits_by_life, found["quantile"], age)
             found |= {x: replace(found[x], own_limits=inverted) for x in ("cdf", "reliability")}
         return found
@@ -157,6 +166,7 @@ class PathLikelihood(RowLikelihood):
                 usual["quantile"],
                 link=lambda p, *linked: -self.age * family.pace(-np.log1p(-p), *linked),
                 inverse=lambda psi: self.age / np.maximum(-psi, 0),
+                ceiling=0,
             ),
             "cdf": cdf,
             "reliability": replace(cdf, inverse=lambda z: ndtr(-z), rising=False, trend=-1),
@@ -183,7 +193,9 @@ class PathLikelihood(RowLikelihood):
         def excess(z: Array, active: Array) -> Array:
             own = targets[todo[active]]
             lives = RowTargets.of(self, quantile, own.samples, ndtr(z), own.rows)
-            limits = quantile.inverse(maximum.limits_at(lives, -critical[todo[active]], corrected))
+            goal = -critical[todo[active]]
+            psi = maximum.limits_at(lives, goal, corrected)
+            limits = quantile.inverse(np.where(np.isfinite(psi), psi, goal * np.inf))
             return 10 * np.log(limits / ages[active])  # a unit of z is about a tenth of a life
 
         scores[todo] = solve_increasing(excess, np.zeros(len(todo)), _SURE, 1e-3)
@@ -211,15 +223,33 @@ class PathLikelihood(RowLikelihood):
         diagonal = [-2, -4] if self.family.has_own_level else [-2]
         return (abs(theta) / self._estimates[1])[:, diagonal].min(axis=1)
 
+    @cached_property
+    def _may_be_singular(self) -> bool:
+        """Whether the profile likelihood allows a last entry of 0."""
+        theta, axes = self._estimates[0], np.delete(np.eye(self.size), -2, axis=1)
+        singular = maximise(self.evaluate, theta @ axes @ axes.T, plane=axes[None], tolerance=1e-3)
+        return 2 * (self.values(theta, ONLY) - singular.value)[0] < _PLAUSIBLE**2
+
+    @property
+    def is_regular(self) -> bool:  # type: ignore[override]
+        return not (self.family.has_own_level and self._may_be_singular)
+
+    def rival_starts(self) -> Array:
+        """Units that hardly differ, and units that differ as much as their own lines do."""
+        if self.is_regular:
+            return super().rival_starts()
+        starts = np.repeat(self._estimates[0], 2, axis=0)
+        starts[:, -4:-1] = [0.02, 0, 0], [0.8, -0.5, 0.5]
+        return starts
+
     @property
     def _is_at_boundary(self) -> bool:
         return self.clearance(self._estimates[0])[0] < _AT_BOUNDARY
 
-    def off_kinks(self, theta: Array) -> Array:
-        """A life depends on the size of the slopes' spread, and not on its sign."""
-        theta = theta.copy()
-        theta[abs(theta[:, -2]) < _OFF_KINK, -2] = _OFF_KINK
-        return theta
+    def margins(self) -> Array:
+        """The paths' sd has a kink at 0, which it reaches only if the factor's last entry does."""
+        margin = self.family.has_own_level * _MARGIN / np.sqrt(self.row_count)
+        return np.eye(self.size)[-2] * max(margin, 10 * STEP)  # clear of the derivatives' steps
 
     @property
     def widening(self) -> float:  # type: ignore[override]

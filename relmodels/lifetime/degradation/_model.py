@@ -232,7 +232,8 @@ class DegradationResults(Results, LifeCurves):
             The picture.
         {ax}
         exog : DataFrame, dict or array_like, optional
-            With covariates, the rows whose curves are drawn; by default, a few of the fitted ones.
+            With covariates, the rows whose curves are drawn; by default up to four of the fitted
+            ones, from the lowest to the highest.
         {alpha}
 
         Returns
@@ -242,7 +243,9 @@ class DegradationResults(Results, LifeCurves):
         check_choice("kind", kind, ("paths", "reliability"))
         fit, problem, chart = self._fit, self._fit.problem, Chart(ax)
         design = problem.fitted_design if exog is None else problem.design(exog)
-        rows = design.distinct()[0][:_MOST_CURVES] if exog is None else np.arange(design.row_count)
+        rows = design.distinct()[0] if exog is None else np.arange(design.row_count)
+        if exog is None and len(rows) > _MOST_CURVES:
+            rows = rows[np.linspace(0, len(rows) - 1, _MOST_CURVES).round().astype(int)]
         lives = self._family.quantile(
             0.5 if kind == "paths" else 0.98, *design.take(rows).linked(fit.params)
         )
