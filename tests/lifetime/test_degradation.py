@@ -140,6 +140,23 @@ def test_levels_that_may_not_differ_give_bounds_that_agree(seed):
     assert shares.upper.iloc[1] > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:The paths are not straight")
+def test_a_wild_line_through_two_close_readings_does_not_blunt_the_bounds():
+    t, y, threshold, _ = from_own_levels(11)
+    log = pd.DataFrame({"unit": np.indices(y.shape)[0].ravel(), "t": np.tile(t, len(y))})
+    found = []
+    for gap in (0, 1e-3):  # as good as the same data, but only one gives that unit a slope
+        close = pd.DataFrame({"unit": -1, "t": [2, 2 + gap], "y": [1.8, 2.3]})
+        fit = fitted("y ~ t", pd.concat([log.assign(y=y.ravel()), close]), threshold)
+        found.append(fit.bounds("quantile", 0.1)[["lower", "upper"]])
+    assert_allclose(*found, rtol=1e-3)
+
+
+def test_each_mean_path_is_labelled():
+    figure = fitted("y ~ t + t:x").plot(exog={"x": [0, 1]})
+    assert {"x = 0", "x = 1"} < {x.get_text() for x in figure.axes[0].get_legend().get_texts()}
+
+
 @pytest.mark.filterwarnings("ignore:divide by zero")
 def test_a_share_that_never_fails_has_no_age():
     family = FirstPassage(1.0, 1, has_level=True, has_own_level=True)

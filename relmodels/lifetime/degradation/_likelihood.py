@@ -53,6 +53,14 @@ class Lines:
         return cls(sums, levels, slopes, squares, sums[0] - 1 - has_slope)
 
 
+def _regress(basis: Basis, values: Array, weights: Array) -> tuple[Array, float]:
+    """Weighted least squares: the coefficients on the basis, and the scatter about them."""
+    columns = np.ones((1, len(values))) if basis.columns is None else basis.columns
+    root = np.sqrt(weights / weights.sum())
+    coefficients = np.linalg.lstsq((columns * root).T, values * root, rcond=None)[0]
+    return coefficients, float(np.linalg.norm((values - coefficients @ columns) * root))
+
+
 class PathLikelihood(RowLikelihood):
     """theta is scaled by the spread of the units' own lines.
 
@@ -76,11 +84,16 @@ class PathLikelihood(RowLikelihood):
         self.lines = lines
         self.row_count = len(lines.df)
         self.weights = weights
-        n, _, square = lines.sums
+        n, total, square = lines.sums
         self.age = np.sqrt(square.sum() / n.sum())
         self._noise = np.sqrt(lines.squares.sum() / lines.df.sum())
-        level = max(lines.levels.std() * family.has_own_level, self._noise / np.sqrt(n.mean()))
-        slope = max(lines.slopes.std(), self._noise / np.sqrt(square.mean()))
+        # A line through readings close together may be wild, so each counts by its precision.
+        precision = np.maximum(square - total**2 / n, 1e-12 * self.age**2)
+        own = [*[lines.levels] * family.has_level, lines.slopes]
+        fits = [_regress(basis, x, precision) for basis, x in zip(bases, own, strict=False)]
+        self._means, scatters = zip(*fits, strict=True)
+        level = max(scatters[0] * family.has_own_level, self._noise / np.sqrt(n.mean()))
+        slope = max(scatters[-1], self._noise / np.sqrt(square.mean()))
         spread = [level, slope, slope] if family.has_own_level else [slope]
         self._units = [*[level] * family.has_level, slope, *spread, 1.0]
 
@@ -130,11 +143,7 @@ class PathLikelihood(RowLikelihood):
         )
 
     def start(self) -> Array:
-        means = [*[self.lines.levels] * self.family.has_level, self.lines.slopes]
-        coefficients = [
-            [own.mean() / unit] if basis.columns is None else basis.columns @ own / len(own) / unit
-            for own, basis, unit in zip(means, self.bases, self._units, strict=False)
-        ]
+        coefficients = [x / unit for x, unit in zip(self._means, self._units, strict=False)]
         spread = [0.8, 0, 0.8] if self.family.has_own_level else [0.8]
         return np.concatenate([*coefficients, spread, [np.log(self._noise)]])[None]
 
@@ -238,8 +247,8 @@ class PathLikelihood(RowLikelihood):
         """Units that hardly differ, and units that differ as much as their own lines do."""
         if self.is_regular:
             return super().rival_starts()
-        starts = np.repeat(self._estimates[0], 2, axis=0)
-        starts[:, -4:-1] = [0.02, 0, 0], [0.8, -0.5, 0.5]
+        starts = np.repeat(self._estimates[0], 3, axis=0)
+        starts[:, -4:-1] = [0.02, 0, 0], [0.8, -0.8, 0.2], [0.5, 0.5, 0.2]
         return starts
 
     @property

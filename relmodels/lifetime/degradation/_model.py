@@ -17,6 +17,7 @@ from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import warn
 from relmodels.common._text import counted, percent, show, show_pvalue
+from relmodels.data._encoding import as_new_rows
 from relmodels.data._formula import build
 from relmodels.data._frames import as_frame, is_frame
 from relmodels.data._rows import read_rows
@@ -107,6 +108,8 @@ class DegradationResults(Results, LifeCurves):
             Section("Standard deviations", {x: same_in_every_row(fit, x) for x in spreads}),
             Section("Life", {x: same_in_every_row(fit, "quantile", p) for x, p in lives.items()}),
         ]
+        if problem.has_covariates:
+            notes.append("For the life at given covariates use bounds(..., exog=...).")
         if problem.family.has_own_level:
             notes.append(
                 "The three terms after the slopes are the Cholesky factor of the units' covariance."
@@ -208,12 +211,12 @@ class DegradationResults(Results, LifeCurves):
         time = self._time_in(exog) if time is None else time
         return self._get_prediction(exog, transform, which, which == "median", time=time)
 
-    def _draw_paths(self, chart: Chart, last: float) -> None:
+    def _draw_paths(self, chart: Chart, last: float, series: int) -> None:
         problem, order = self._fit.problem, np.argsort(self._fit.problem.time, kind="stable")
         for unit in range(min(len(problem.units), _MOST_PATHS)):
             own = order[problem.owners[order] == unit]
             chart.line(problem.time[own], problem.observed[own], "readings", None)
-        chart.line([0, last], [problem.threshold] * 2, "threshold", 1)
+        chart.line([0, last], [problem.threshold] * 2, "threshold", series)
 
     @quietly
     def plot(
@@ -249,18 +252,16 @@ class DegradationResults(Results, LifeCurves):
         lives = self._family.quantile(
             0.5 if kind == "paths" else 0.98, *design.take(rows).linked(fit.params)
         )
-        last = 1.05 * np.clip(np.max(lives), problem.time.max(), 10 * problem.time.max())
-        ages = np.linspace(0, last, 41)
+        ends = 1.05 * np.clip(lives + 0 * rows, problem.time.max(), 10 * problem.time.max())
         if kind == "paths":
-            self._draw_paths(chart, last)
+            self._draw_paths(chart, ends.max(), len(rows))
         for series, row in enumerate(rows):
+            ages = np.linspace(0, ends[series], 41)
             own = design.take(np.full(len(ages), row))
             linked = own.linked(fit.params)
             label = self._label(exog, row, "mean path" if kind == "paths" else "fit")
             if kind == "paths":
-                chart.line(
-                    ages, problem.predict("mean", linked, time=ages), label, series + (series > 0)
-                )
+                chart.line(ages, problem.predict("mean", linked, time=ages), label, series)
             else:
                 chart.line(ages, np.exp(self._family.log_survival(ages, *linked)), label, series)
                 found = fit.bounds(
@@ -273,7 +274,7 @@ class DegradationResults(Results, LifeCurves):
 
     def _label(self, exog: Any, row: Any, plain: str) -> str:
         given = self._fit.problem.given
-        table = given.encoding.frame if exog is None and given.encoding else exog
+        table = given.encoding.frame if exog is None and given.encoding else as_new_rows(exog, [])
         if not (self._fit.problem.has_covariates and is_frame(table)):
             return plain
         cells = as_frame(table).iloc[row].drop(given.names["time"], errors="ignore")
