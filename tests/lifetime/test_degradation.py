@@ -110,7 +110,9 @@ def from_own_levels(seed):
 
 
 @pytest.mark.filterwarnings("ignore:The paths are not straight")
-@pytest.mark.parametrize("seed", [11, 16, 21, 283, 284, 321])  # 28x have two ridges; 321, a ring
+@pytest.mark.parametrize(
+    "seed", [11, 16, 21, 283, 284, 321, 2261]
+)  # from 283: ridges, ring, saddle
 def test_levels_that_may_not_differ_have_the_bounds_of_scipys_profile(seed):
     t, y, threshold, fit = from_own_levels(seed)
 

@@ -148,14 +148,12 @@ class PathLikelihood(RowLikelihood):
         return np.concatenate([*coefficients, spread, [np.log(self._noise)]])[None]
 
     def maximise(self, start: Array | None, maxiter: int) -> Optimum:
-        """Levels that hardly differ leave a circular ridge, whose top has a last entry of 0."""
+        """A last entry of 0 may be a saddle to leave, or the top of a ring that a search circles."""
         try:
             return super().maximise(start, maxiter)
         except NoEstimateError:
-            if not self.family.has_own_level:
-                raise
-            start = self.start()
-            start[:, -3:-1] = 0.8, 0
+            start = maximise(self.evaluate, self.start(), maxiter=maxiter).theta
+            start[0, -2] = 0.3 if abs(start[0, -2]) < 0.01 else 0
             return super().maximise(start, maxiter)
 
     def quantities(self, age: float = 0.0) -> dict[str, Quantity]:
