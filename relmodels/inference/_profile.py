@@ -247,7 +247,9 @@ class _Path:
         forgone = np.maximum(-optimum.gradient @ self._margins, 0)  # by stopping short of a kink
         # Along the contour the penalised Hessian is the Lagrangian's, which is what r* needs.
         optimum.value, optimum.gradient, _ = likelihood.evaluate(optimum.theta, targets.samples)
-        optimum.value += forgone
+        if forgone.any():  # given back as a straight line in the root
+            squared = self.statistic.root(optimum.value, targets.samples) ** 2
+            optimum.value += np.where(forgone < squared, forgone - forgone**2 / squared / 2, 0)
         optimum.value[unfinished & (not likelihood.has_kinks)] = np.nan
         psi, normal, _ = targets.derivatives(optimum.theta)
         return optimum, tangents(normal), psi

@@ -24,7 +24,7 @@ _AT_BOUNDARY = 1.0  # standard errors of an entry of the Cholesky factor from 0
 _CLEAR = 2.0  # the same: r* applies in full this far out
 _PLAUSIBLE = 3.5  # of the signed root: beyond any usual bound
 _SURE = 6.0  # a normal score: beyond it a share is as good as 0 or 1
-_MARGIN = 0.05  # about so many standard errors: any nearer a cone's tip, searches fail
+_MARGIN = 0.035  # about so many standard errors: any nearer a cone's tip, searches fail
 
 
 @dataclass
@@ -148,7 +148,7 @@ class PathLikelihood(RowLikelihood):
         return np.concatenate([*coefficients, spread, [np.log(self._noise)]])[None]
 
     def maximise(self, start: Array | None, maxiter: int) -> Optimum:
-        """A last entry of 0 may be a saddle to leave, or the top of a ring that a search circles."""
+        """A last entry of 0 may be a saddle to leave, or the top of a ring that was circled."""
         try:
             return super().maximise(start, maxiter)
         except NoEstimateError:
