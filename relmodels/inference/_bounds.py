@@ -106,7 +106,9 @@ class Maximum:
     ) -> tuple[Array, Array]:
         """Limits on psi, and the method that served for each target."""
         targets, limits = found.targets, np.array([found.psi, found.psi])
-        if level.score <= 0 and any(quantity.own_limits for quantity in targets.quantities):
+        if level.score <= 0 and any(
+            x.own_limits and not x.at_any_level for x in targets.quantities
+        ):
             raise ValueError("This bound needs a confidence level above 50%. Lower alpha.")
         corrected = statistic.weight(abs(level.score), targets.samples) > 0
         sides = np.array([[level.side != "upper"], [level.side != "lower"]])

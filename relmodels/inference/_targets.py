@@ -41,6 +41,7 @@ class Quantity:
     heavy_tailed : whether the variance of an estimate need not be finite.
     own_limits : where the profile cannot be followed, ``own_limits(targets, maximum, critical,
         corrected)`` gives psi where each target's statistic, r* or r, has its critical value.
+    at_any_level : whether those limits also serve a confidence level of 50% or less.
     """
 
     link: Callable[..., Array]
@@ -54,6 +55,7 @@ class Quantity:
     ceiling: float = np.inf
     heavy_tailed: bool = False
     own_limits: Callable[..., Array] | None = None
+    at_any_level: bool = False
 
     @quietly
     def extremes(self) -> Array:

@@ -161,7 +161,8 @@ class PathLikelihood(RowLikelihood):
         del found["mttf"]
         if self._may_be_singular:
             inverted = partial(self._limits_by_life, found["quantile"], age)
-            found |= {x: replace(found[x], own_limits=inverted) for x in ("cdf", "reliability")}
+            for name in ("cdf", "reliability"):
+                found[name] = replace(found[name], own_limits=inverted, at_any_level=True)
         return found
 
     def _from_new(self) -> dict[str, Quantity]:
@@ -202,7 +203,7 @@ class PathLikelihood(RowLikelihood):
             lives = RowTargets.of(self, quantile, own.samples, ndtr(z), own.rows)
             goal = -critical[todo[active]]
             psi = maximum.limits_at(lives, goal, corrected)
-            limits = quantile.inverse(np.where(np.isfinite(psi), psi, goal * np.inf))
+            limits = quantile.inverse(np.where(np.isfinite(psi), psi, np.copysign(np.inf, goal)))
             return 10 * np.log(limits / ages[active])  # a unit of z is about a tenth of a life
 
         scores[todo] = solve_increasing(excess, np.zeros(len(todo)), _SURE, 1e-3)
@@ -254,7 +255,10 @@ class PathLikelihood(RowLikelihood):
         return self.clearance(self._estimates[0])[0] < _AT_BOUNDARY
 
     def margins(self) -> Array:
-        """The paths' sd has a kink at 0, which it reaches only if the factor's last entry does."""
+        """The paths' sd has a kink at 0, which it reaches only if the factor's last entry does.
+
+        A bound that lies just beside the kink comes out a little too wide.
+        """
         margin = self.family.has_own_level * _MARGIN / np.sqrt(self.row_count)
         return np.eye(self.size)[-2] * max(margin, 10 * STEP)  # clear of the derivatives' steps
 
