@@ -332,6 +332,7 @@ class _Search:
         self._span = _FARTHEST * np.maximum(path.se, 1) + abs(path.psi)
         self._span = np.minimum(self._span, targets.likelihood.farthest * path.se)
         self.x, self._is_open = _x_at(critical), np.zeros(len(critical), dtype=bool)
+        self.is_short = np.zeros(len(critical), dtype=bool)  # at the last visit
         self._last_x, self._last, self._far_failures = np.zeros((3, len(critical)))
 
     def _reach(self, points: Array) -> Array:
@@ -377,7 +378,8 @@ class _Search:
             self._solve(left)
         found, finite = path.psi + path.se * _distance(x), points[np.isfinite(x[points])]
         if finite.size and not path.has_planes:
-            found[finite] = path.at(x[finite], finite)[1]
+            statistic, found[finite] = path.at(x[finite], finite)
+            self.is_short[finite] = abs(statistic) < abs(self.critical[finite]) - _LEAP
         return found[points]
 
 
@@ -399,7 +401,9 @@ def searched_limits(
     if len(rivals) and (is_curve or not targets.likelihood.has_twin_parts):
         for _ in range(_MOST_RIDGES):
             if (points := points[np.isfinite(search.x[points])]).size:
-                points = path.change_ridges(search.x[points], points, rivals)
+                # From a saddle beside a kink, the last visit may itself have changed ridges.
+                slid = points[search.is_short[points] & targets.likelihood.margins().any()]
+                points = np.union1d(slid, path.change_ridges(search.x[points], points, rivals))
                 own = sign[points]
                 limits[points] = own * np.fmax(own * limits[points], own * search.limits(points))
     return limits
