@@ -181,10 +181,11 @@ class _Path:
         self.has_planes = targets.quantities[targets.kinds[0]].plane is not None
         self.mle, self.last = statistic.mle[targets.samples], statistic.mle[targets.samples]
         self._margins, self._box = targets.likelihood.margins(), targets.likelihood.box
+        self._least = np.where(self._margins > 0, self._margins, -np.inf)
+        self.last.theta = np.maximum(self.last.theta, self._least)
         if self._margins.any():
-            self._box = open_box(len(self._margins)) if self._box is None else self._box.copy()
-            self._box[0] = np.where(self._margins > 0, self._margins, self._box[0])
-            self.last.theta = np.maximum(self.last.theta, self._box[0])
+            self._box = open_box(len(self._least)) if self._box is None else self._box.copy()
+            self._box[0] = np.maximum(self._box[0], self._least)
         self.last_x, self.last_psi, self._goal = np.zeros(len(psi)), psi.copy(), abs(critical)
 
     def shorten(self, points: Array) -> None:
@@ -283,7 +284,7 @@ class _Path:
     def change_ridges(self, x: Array, points: Array, rivals: Array) -> Array:
         """Move the points for which one of ``rivals`` leads to a higher maximum, and list them."""
         starts = np.repeat(self.last.theta[points, None], 1 + len(rivals), axis=1)
-        starts[:, 1:] = np.where(self._margins > 0, np.maximum(rivals, self._margins), rivals)
+        starts[:, 1:] = np.maximum(rivals, self._least)
         penalised, each = self._penalised(x, points), starts.shape[1]
         optimum = maximise(
             lambda theta, rows: penalised(theta, rows // each),
@@ -401,8 +402,7 @@ def searched_limits(
     if len(rivals) and (is_curve or not targets.likelihood.has_twin_parts):
         for _ in range(_MOST_RIDGES):
             if (points := points[np.isfinite(search.x[points])]).size:
-                # From a saddle beside a kink, the last visit may itself have changed ridges.
-                slid = points[search.is_short[points] & targets.likelihood.margins().any()]
+                slid = points[search.is_short[points]]  # the last visit itself changed ridges
                 points = np.union1d(slid, path.change_ridges(search.x[points], points, rivals))
                 own = sign[points]
                 limits[points] = own * np.fmax(own * limits[points], own * search.limits(points))

@@ -13,6 +13,8 @@ from scipy import integrate, optimize, stats
 import relmodels as rm
 from relmodels.distributions._first_passage import FirstPassage
 
+# By chance, some simulated straight paths fail the test of straightness.
+pytestmark = pytest.mark.filterwarnings("ignore:The paths are not straight")
 LOG = readings().frame.eval("t = t / 50").iloc[:-3]
 
 
@@ -68,7 +70,6 @@ def noisy(seed):
     return t, y, fitted("y ~ 0 + t", log)
 
 
-@pytest.mark.filterwarnings("ignore:The paths are not straight")
 @pytest.mark.parametrize("seed", [*range(6), 78, 102, 143])  # the last three have an sd of 0
 def test_slopes_that_may_not_differ_have_the_bounds_of_scipys_profile(seed):
     t, y, fit = noisy(seed)
@@ -84,7 +85,6 @@ def test_slopes_that_may_not_differ_have_the_bounds_of_scipys_profile(seed):
         assert_allclose(np.sqrt(2 * min(ends)), stats.norm.ppf(0.8), atol=2e-3)
 
 
-@pytest.mark.filterwarnings("ignore:The paths are not straight")
 @pytest.mark.parametrize("seed", range(12))
 def test_slopes_that_may_not_differ_give_bounds_that_agree(seed):
     fit = noisy(seed)[2]
@@ -109,7 +109,6 @@ def from_own_levels(seed):
     return t, y, threshold, fitted("y ~ t", log, threshold)
 
 
-@pytest.mark.filterwarnings("ignore:The paths are not straight")
 @pytest.mark.parametrize("seed", [11, 16, 21, 283, 284, 321])  # 283 and 284 have two ridges
 def test_levels_that_may_not_differ_have_the_bounds_of_scipys_profile(seed):
     t, y, threshold, fit = from_own_levels(seed)
@@ -130,7 +129,6 @@ def test_levels_that_may_not_differ_have_the_bounds_of_scipys_profile(seed):
         assert_allclose(np.sqrt(2 * least), stats.norm.ppf(0.95), atol=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:The paths are not straight")
 @pytest.mark.parametrize("seed", [321, 606, 2261])
 def test_a_ring_or_a_saddle_does_not_keep_the_fit_from_scipys_maximum(seed):
     t, y, _, fit = from_own_levels(seed)
@@ -143,7 +141,6 @@ def test_a_ring_or_a_saddle_does_not_keep_the_fit_from_scipys_maximum(seed):
     assert_allclose(fit.llf, -optimize.minimize(fall, [0, 1, 0.3, 0, 0.1, -1]).fun, atol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:The paths are not straight")
 @pytest.mark.parametrize("seed", [26, 45, 244])
 def test_levels_that_may_not_differ_give_bounds_that_agree(seed):
     fit = from_own_levels(seed)[-1]
@@ -153,7 +150,6 @@ def test_levels_that_may_not_differ_give_bounds_that_agree(seed):
     assert shares.upper.iloc[1] > 0.9
 
 
-@pytest.mark.filterwarnings("ignore:The paths are not straight")
 def test_a_wild_line_through_two_close_readings_does_not_blunt_the_bounds():
     t, y, threshold, _ = from_own_levels(11)
     log = pd.DataFrame({"unit": np.indices(y.shape)[0].ravel(), "t": np.tile(t, len(y))})
