@@ -114,7 +114,9 @@ def read_fleet(layout: Layout, exog: Any, usual_window: float, **given: Any) -> 
     window = rows.columns.get("start_within", usual_window * (ages != 0))
     rows.refuse(np.isinf(window), "start_within", "is infinite", "Give the window's width.")
     counts = ones if counts is None else counts
-    return Fleet(design.take(places), ages, counts, limits, window if window.any() else None)
+    order = np.argsort(ages)  # once: each horizon's sort is then of rows already in order
+    ages, counts, limits, window = (x[order] for x in (ages, counts, limits, window))
+    return Fleet(design.take(places[order]), ages, counts, limits, window if window.any() else None)
 
 
 def _merged(units: Units) -> Units:
