@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache
 from itertools import combinations
 from typing import Any, Literal
 
@@ -62,15 +62,21 @@ class _RememberingLayout(Layout):
 
 
 def _remembered(curve: Callable[..., Any]) -> Callable[..., Any]:
-    answers: dict[bytes, Any] = {}
-
-    def recall(*args: Any, **named: Any) -> Any:
-        key = pickle.dumps((args, named))
-        if key not in answers:
-            answers[key] = curve(*args, **named)
-        return answers[key] if type(answers[key]) is float else copy(answers[key])
+    def recall(self: Curves, *args: Any, **named: Any) -> Any:
+        answers = vars(self).setdefault("_answers", {})
+        key = curve, pickle.dumps((args, named))
+        if (answer := answers.get(key)) is None:
+            answer = answers[key] = curve(self, *args, **named)
+        return answer if type(answer) is float else copy(answer)
 
     return recall
+
+
+@cache
+def _remembering(kind: type) -> type:
+    """A subclass whose curves work out each answer once."""
+    curves = {name: _remembered(getattr(kind, name)) for name in _CURVES if hasattr(kind, name)}
+    return type(kind.__name__, (kind,), curves)
 
 
 def _stand_ins(results: Results) -> Callable[[bytes], Curves]:
@@ -80,8 +86,7 @@ def _stand_ins(results: Results) -> Callable[[bytes], Curves]:
     @lru_cache(maxsize=_REMEMBERED)
     def stand_in(params: bytes) -> Curves:
         made = results._stand_in(layout, np.frombuffer(params))
-        for name in filter(partial(hasattr, made), _CURVES):
-            setattr(made, name, _remembered(getattr(made, name)))
+        made.__class__ = _remembering(type(made))  # type: ignore[arg-type]
         return made
 
     return stand_in
@@ -136,13 +141,13 @@ def bounds(
     check_choice("method", method, ("auto", "rstar", "widened", "profile", "exact", "wald"))
     results = _distinct_results(function, fits)
     records = [each._fit for each in results]
-    places = spans([len(fit.params) for fit in records])
-
+    places = spans([fit.params.nbytes for fit in records])
     makers = {id(x): (_stand_ins(x), place) for x, place in zip(results, places, strict=True)}
+    arguments = [makers.get(id(x), (lambda _, known=x: known, slice(0))) for x in fits]
 
     def call(params: Array) -> Any:
-        made = {key: make(params[place].tobytes()) for key, (make, place) in makers.items()}
-        return function(*(made.get(id(each), each) for each in fits))
+        packed = params.tobytes()
+        return function(*[make(packed[place]) for make, place in arguments])
 
     with np.errstate(all="ignore"):
         values, index = _flatten(call(np.concatenate([fit.params for fit in records])))
