@@ -41,6 +41,9 @@ _PROBES = np.array([1.0, 2.0, 4.0, 8.0])  # in standard errors, and then in unit
 _NUDGE = 1e-4  # standard errors: a smooth function has the same slope over this as over a step
 _SAME = 1e-4  # of a limit's distance from the estimate: two searches for it agree more closely
 _CURVES, _REMEMBERED = ("reliability", "cdf", "quantile", "hazard", "mttf", "mtbf"), 64
+_USUAL_NOISE = 1e-15  # as a move in theta
+_NOISIEST = 1e-5  # standard errors: with more, a search stalls and may stop short
+_LONGEST_STRETCH = 160  # of a step: its own error then moves a bound by about 1e-6
 _FLAT = 1e-10  # of a value: a standard error as small is the noise of numerical derivatives
 
 
@@ -269,12 +272,35 @@ def _solve(
     else:
         exact = _exact(maximum, function, level) if method in ("auto", "exact") else None
         if exact is None:
+            if method != "wald":
+                targets.stretches = _stretches(plain, theta, index)
             found = maximum.bounds(targets, level, method)
             _open_at_parameter_bounds(found, fits, targets, level, method)
         else:
             found = Bounds(values, plain.se, exact, named("exact", len(values)))
     found.limits = open_ends(found.limits, level.side, targets.each(Quantity.extremes).T)
     return found
+
+
+def _stretches(plain: Estimates, theta: Array, index: pd.Index) -> Array | None:
+    """Longer steps for values that have lost digits: a second difference errs by noise / step**2.
+
+    The noise is what a cubic leaves at near points. Even ones could keep in step with the rounding.
+    """
+    targets, nudges = plain.targets, np.sqrt([1, 2, 3, 5, 7, 11, 13, 17, 19])
+    near = np.array([targets.psi(theta + _NUDGE * x * plain.directions) for x in nudges])
+    residuals = linalg.null_space(np.vander(nudges, 4).T).T @ (near - near[0])
+    noise = np.nan_to_num(np.sqrt(np.mean(residuals**2, axis=0)) / plain.psi_se)
+    if (is_rough := noise > _NOISIEST).any():
+        raise DataError(
+            f"The function is not smooth, or has too few digits (values {listed(index[is_rough])})"
+            ", so its bounds cannot be found. Near a chance of 1, return the chance of failing. "
+            "Otherwise compute it more precisely."
+        )
+    if targets.likelihood.box is not None or not targets.likelihood.is_regular:
+        return None  # a long step could cross an edge or a kink
+    noise *= np.linalg.norm(plain.directions, axis=1)
+    return np.clip(np.sqrt(noise / _USUAL_NOISE), 1, _LONGEST_STRETCH)
 
 
 def _joined(maxima: list[Maximum]) -> Maximum:

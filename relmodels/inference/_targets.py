@@ -200,6 +200,7 @@ class FunctionTargets(Targets):
 
     function: Callable[[Array], Array]
     blocks: Sequence[slice] = ()  # the coordinates of each independent fit
+    stretches: Array | None = None  # of the steps, by ``at``: longer for a value with few digits
 
     def _values(self, *coordinates: Array) -> Array:
         theta = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
@@ -225,6 +226,8 @@ class FunctionTargets(Targets):
 
     def derivatives(self, theta: Array, second: bool = False) -> Derivatives:
         steps = self.likelihood.theta_steps(theta)
+        if self.stretches is not None:
+            steps = [step * self.stretches[self.at.astype(int)] for step in steps]
         has_blocks = second and len(self.blocks) >= _FEWEST_BLOCKS
         if has_blocks and (found := self._by_blocks(theta, steps)) is not None:
             return found

@@ -73,6 +73,35 @@ def test_a_function_without_bounds_is_refused(function, message):
         rm.bounds(function, rm.Weibull(FIRST).fit())
 
 
+def in_parallel(count, chance):
+    """A function for the chance that all the parts fail, and fits at which that is ``chance``."""
+    rng = np.random.default_rng(count)
+    fits = [rm.Weibull(100 * rng.weibull(2, 15)).fit() for _ in range(count)]
+    ages = [fit.quantile(chance ** (1 / count)) for fit in fits]
+    return lambda *parts: np.prod([x.cdf(t) for x, t in zip(parts, ages, strict=True)]), fits
+
+
+@pytest.mark.parametrize(("count", "chance"), [(2, 1e-7), (3, 3e-8), (6, 1e-8)])
+def test_a_reliability_near_1_has_the_bounds_of_the_chance_of_failing(count, chance):
+    failing, fits = in_parallel(count, chance)
+    expected = rm.bounds(failing, *fits)  # which loses no digits
+    found = rm.bounds(lambda *parts: 1 - failing(*parts), *fits)
+    assert_allclose(1 - found[["upper", "lower"]], expected[["lower", "upper"]], rtol=1e-4)
+
+
+def test_a_value_with_too_few_digits_to_search_has_only_wald_bounds():
+    failing, fits = in_parallel(4, 1e-3)
+
+    def rough(*parts):  # jitter of 1e-4 standard errors, which the two nearest probes do not see
+        value = failing(*parts)
+        return value + 1e-7 * np.sin(1e9 * value) * (abs(value / 1e-3 - 1) > 1.5e-4)
+
+    with pytest.raises(rm.DataError, match="not smooth"):
+        rm.bounds(rough, *fits)
+    found, expected = (rm.bounds(x, *fits, method="wald").lower for x in (rough, failing))
+    assert_allclose(found, expected, rtol=0.1)
+
+
 def test_bounds_on_an_estimate_without_a_model_name_a_way_forward():
     with pytest.raises(TypeError, match=r"its own \.bounds"):
         rm.bounds(lambda x: x, rm.MeanCumulativeFunction([1, 2, 3], end=5).fit())
