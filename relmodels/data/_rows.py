@@ -36,7 +36,7 @@ from relmodels.data._screening import (
 
 _LABELS = {"system": as_labels, "unit": as_causes, "groups": as_groups, "cause": as_causes}
 _BLANK_IS_A_VALUE = ("upper", "cause", "cost")
-_FILL_OR_DROP = 'Fill them in, or pass missing="drop" to leave those rows out.'
+_FILL_OR_DROP = 'Fill them in, or leave those rows out: a model does so with missing="drop".'
 _FILL_STATUS = f"Fill them in: a blank often stands for a unit still running. {HOW_TO_CODE_STATUS}"
 Gap = tuple[str, str, Array]  # the argument (or ""), the user's name for it, and the rows it lacks
 _OF_LIVES = {"status", "upper", "cause"}  # a model that takes one of these reads ages

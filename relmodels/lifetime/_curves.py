@@ -12,7 +12,8 @@ from relmodels.common._arguments import generator
 from relmodels.common._arrays import Array, quietly
 from relmodels.distributions._family import Family, Remaining
 from relmodels.inference._limits import tail_area
-from relmodels.lifetime.decisions._forecast import Plausible, forecast, read_fleet
+from relmodels.lifetime.decisions._fleet import read_fleet
+from relmodels.lifetime.decisions._forecast import Plausible, forecast
 from relmodels.lifetime.decisions._replacement import Replacement, optimal_replacement
 
 

@@ -85,3 +85,25 @@ def test_forecast_with_a_sure_fit_is_binomial_and_takes_covariates(motors, motor
     assert row.lower < row.expected < row.upper <= len(running)
     with pytest.raises(rm.DataError, match="Pass exog"):
         motor_fit.forecast(running.hours, 1000)
+
+
+def test_a_fleets_series_are_matched_by_their_labels():
+    log = pd.DataFrame({"t": np.r_[10 * FIRST, FIRST], "x": [0] * 6 + [1] * 6})
+    fit = rm.Weibull.from_formula("t ~ x", log).fit()
+    fleet = log.assign(age=log.t / 2, n=range(1, 13))
+    back, ages = fleet[::-1], fleet.age.to_numpy()
+    by_hand = fit.cdf(50, fleet, age="age") @ fleet.n
+    for age, exog, counts in [
+        (fleet.age, {"x": back.x}, fleet.n),
+        (back.age, {"x": list(back.x)}, fleet.n),
+        (ages, fleet, back.n),
+        (ages, {"x": fleet.x}, back.n),
+        (ages, None, back.n),
+        (ages, fleet, fleet.n.set_axis(range(20, 32))),  # no label in common: by position
+    ]:
+        assert_allclose(fit.forecast(age, 50, exog, freq_weights=counts).expected, by_hand)
+
+
+def test_a_missing_age_is_refused_by_its_name():
+    with pytest.raises(rm.DataError, match="'ages' is missing in rows 1"):
+        rm.Weibull(FIRST).fit().forecast([1, np.nan], 100)
