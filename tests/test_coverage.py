@@ -29,11 +29,11 @@ def test_a_stack_of_pairs():
     pairs = study.complete(draw(study.WEIBULL, 8)), study.to_failure(draw(study.WEIBULL, 15), 7)
     fits = [single(rm.Weibull, data[1]) for data in pairs]
     alone = rm.bounds(lambda a, b: a.quantile(0.1) / b.quantile(0.1), *fits, alpha=0.1)
-    assert_allclose(
-        study.limits(study.joined(*pairs), study.B10_RATIO, 0.1)[:, 1],
-        alone[ENDS].iloc[0],
-        rtol=1e-5,
-    )
+    stacked = study.limits(study.joined(*pairs), study.B10_RATIO, 0.1)[:, 1]
+    # Users get the widest of the stack's and of those from each fit's error alone.
+    a, b = (fit.bounds("quantile", 0.1, alpha=0.1).iloc[0] for fit in fits)
+    ends = [*stacked, *a[ENDS] / b.estimate, *a.estimate / b[ENDS]]
+    assert_allclose([min(ends), max(ends)], alone[ENDS].iloc[0], rtol=1e-5)
 
 
 @pytest.mark.parametrize("truth", ["Weibull 0.7", "Lognormal 0.8", "Gamma 3"])

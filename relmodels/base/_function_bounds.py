@@ -1,10 +1,7 @@
 """Bounds on any function of one or more independent fits."""
 
-import pickle
 from collections.abc import Callable, Sequence
-from copy import copy
 from dataclasses import replace
-from functools import cache, lru_cache
 from itertools import combinations
 from typing import Any, Literal
 
@@ -15,15 +12,16 @@ from scipy import linalg, special
 from relmodels.base._model import Model
 from relmodels.base._records import Fit
 from relmodels.base._results import Results
-from relmodels.base._values import Curves, Layout
+from relmodels.base._stand_ins import stand_ins
+from relmodels.base._values import Curves
 from relmodels.common._arguments import check_choice
 from relmodels.common._arrays import Array, quietly
 from relmodels.common._errors import DataError, NoEstimateError
 from relmodels.common._text import listed
 from relmodels.inference._bounds import Estimates, Maximum, jackknife_bounds
-from relmodels.inference._joint import JointLikelihood, join_optima
 from relmodels.inference._limits import Bounds, Level, Side, named, open_ends
-from relmodels.inference._parameters import Design, spans
+from relmodels.inference._lone_parts import widen_to_parts
+from relmodels.inference._parameters import spans
 from relmodels.inference._targets import (
     FunctionTargets,
     HasExactLimits,
@@ -40,59 +38,10 @@ _SCALES = (
 _PROBES = np.array([1.0, 2.0, 4.0, 8.0])  # in standard errors, and then in units of theta
 _NUDGE = 1e-4  # standard errors: a smooth function has the same slope over this as over a step
 _SAME = 1e-4  # of a limit's distance from the estimate: two searches for it agree more closely
-_CURVES, _REMEMBERED = ("reliability", "cdf", "quantile", "hazard", "mttf", "mtbf"), 64
 _USUAL_NOISE = 1e-15  # as a move in theta
 _NOISIEST = 1e-5  # standard errors: with more, a search stalls and may stop short
 _LONGEST_STRETCH = 160  # of a step: its own error then moves a bound by about 1e-6
 _FLAT = 1e-10  # of a value: a standard error as small is the noise of numerical derivatives
-
-
-class _RememberingLayout(Layout):
-    """The function asks for the same rows at every trial value, and encoding them is slow."""
-
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(layout.labels)
-        self._layout, self._designs = layout, dict[bytes, Design]()
-
-    def design(self, exog: Any) -> Design:
-        key = pickle.dumps(exog)
-        if key not in self._designs:
-            self._designs[key] = self._layout.design(exog)
-        return self._designs[key]
-
-    def line_up(self, value: Any, argument: str, exog: Any, design: Design) -> Any:
-        return self._layout.line_up(value, argument, exog, design)
-
-
-def _remembered(curve: Callable[..., Any]) -> Callable[..., Any]:
-    def recall(self: Curves, *args: Any, **named: Any) -> Any:
-        answers = vars(self).setdefault("_answers", {})
-        key = curve, pickle.dumps((args, named))
-        if (answer := answers.get(key)) is None:
-            answer = answers[key] = curve(self, *args, **named)
-        return answer if type(answer) is float else copy(answer)
-
-    return recall
-
-
-@cache
-def _remembering(kind: type) -> type:
-    """A subclass whose curves work out each answer once."""
-    curves = {name: _remembered(getattr(kind, name)) for name in _CURVES if hasattr(kind, name)}
-    return type(kind.__name__, (kind,), curves)
-
-
-def _stand_ins(results: Results) -> Callable[[bytes], Curves]:
-    """By the bytes of ``params``. A trial moves few fits, so the rest recall their answers."""
-    layout = _RememberingLayout(results._fit.problem)
-
-    @lru_cache(maxsize=_REMEMBERED)
-    def stand_in(params: bytes) -> Curves:
-        made = results._stand_in(layout, np.frombuffer(params))
-        made.__class__ = _remembering(type(made))  # type: ignore[arg-type]
-        return made
-
-    return stand_in
 
 
 def bounds(
@@ -138,14 +87,14 @@ def bounds(
     >>> both = rm.bounds(lambda a, b: a.reliability(300) * b.reliability(300), pump, motor)
     >>> both[["estimate", "lower"]].round(2)
        estimate  lower
-    0      0.96   0.63
+    0      0.96   0.62
     """
     level = Level(alpha, side)
     check_choice("method", method, ("auto", "rstar", "widened", "profile", "exact", "wald"))
     results = _distinct_results(function, fits)
     records = [each._fit for each in results]
     places = spans([fit.params.nbytes for fit in records])
-    makers = {id(x): (_stand_ins(x), place) for x, place in zip(results, places, strict=True)}
+    makers = {id(x): (stand_ins(x), place) for x, place in zip(results, places, strict=True)}
     arguments = [makers.get(id(x), (lambda _, known=x: known, slice(0))) for x in fits]
 
     def call(params: Array) -> Any:
@@ -156,7 +105,7 @@ def bounds(
         values, index = _flatten(call(np.concatenate([fit.params for fit in records])))
     if not np.isfinite(values).all():
         raise DataError(
-            "The function is not finite at the estimate (values "
+            "The function is not finite at the estimate (rows "
             f"{listed(index[~np.isfinite(values)])}), so it has no bounds. Bound something that "
             "is, such as a quantile for a mean."
         )
@@ -165,7 +114,7 @@ def bounds(
         if np.isfinite(params).all():
             try:
                 return _flatten(call(params), labelled=False)[0]
-            except (DataError, OverflowError, ZeroDivisionError):  # past the function's domain
+            except (ValueError, ArithmeticError):  # past the function's domain
                 pass
         return np.full(len(values), np.nan)
 
@@ -211,7 +160,7 @@ def _flatten(returned: Any, labelled: bool = True) -> tuple[Array, Any]:
             raise TypeError("A dict that the function returns must hold one number under each key.")
         returned = pd.Series({name: part[0] for name, part in parts.items()})
     try:
-        values = np.asarray(returned, dtype=float).ravel()
+        values = np.array(returned, dtype=float).ravel()
     except (TypeError, ValueError):
         values = np.zeros(0)
     if returned is None or not values.size:
@@ -238,7 +187,7 @@ def _solve(
     if is_sandwich and method not in allowed:
         raise ValueError(f'method={method!r} would ignore a fit\'s cov_type. Use method="wald".')
     maxima = [fit.maximum if is_sandwich else fit.bounding_maximum for fit in fits]
-    maximum = _joined(maxima)
+    maximum = Maximum.joined(maxima)
     covariance = maximum.covariance
     if is_sandwich:
         covariance = linalg.block_diag(*(fit.covariance for fit in fits))[None]
@@ -253,7 +202,7 @@ def _solve(
     flat |= ~np.isclose((after - before) / (2 * _NUDGE), plain.psi_se, rtol=0.1, atol=0)
     if flat.any():
         raise DataError(
-            f"The function is flat, or not smooth, at the estimate (values {listed(index[flat])}), "
+            f"The function is flat, or not smooth, at the estimate (rows {listed(index[flat])}), "
             "so it has no bounds. It must use its own arguments, not the fits that they stand for, "
             "and must not round or compare. Near a chance of 1, return the chance of failing."
         )
@@ -274,7 +223,7 @@ def _solve(
         if exact is None:
             if method != "wald":
                 targets.stretches = _stretches(plain, theta, index)
-            found = maximum.bounds(targets, level, method)
+            found = _search(maximum, targets, level, method)
             _open_at_parameter_bounds(found, fits, targets, level, method)
         else:
             found = Bounds(values, plain.se, exact, named("exact", len(values)))
@@ -293,7 +242,7 @@ def _stretches(plain: Estimates, theta: Array, index: pd.Index) -> Array | None:
     noise = np.nan_to_num(np.sqrt(np.mean(residuals**2, axis=0)) / plain.psi_se)
     if (is_rough := noise > _NOISIEST).any():
         raise DataError(
-            f"The function is not smooth, or has too few digits (values {listed(index[is_rough])})"
+            f"The function is not smooth, or has too few digits (rows {listed(index[is_rough])})"
             ", so its bounds cannot be found. Near a chance of 1, return the chance of failing. "
             "Otherwise compute it more precisely."
         )
@@ -303,11 +252,11 @@ def _stretches(plain: Estimates, theta: Array, index: pd.Index) -> Array | None:
     return np.clip(np.sqrt(noise / _USUAL_NOISE), 1, _LONGEST_STRETCH)
 
 
-def _joined(maxima: list[Maximum]) -> Maximum:
-    if len(maxima) == 1:
-        return maxima[0]
-    joint = JointLikelihood([each.likelihood for each in maxima])
-    return Maximum(joint, join_optima(joint, [each.optimum for each in maxima]))
+def _search(maximum: Maximum, targets: FunctionTargets, level: Level, method: str) -> Bounds:
+    found = maximum.bounds(targets, level, method)
+    if method != "wald":
+        widen_to_parts(found, maximum, targets, level)
+    return found
 
 
 def _open_at_parameter_bounds(
@@ -317,8 +266,10 @@ def _open_at_parameter_bounds(
     nearer = [fit.with_tighter_bound() for fit in fits]
     if method == "wald" or not any(nearer):
         return
-    maximum = _joined([x or fit.bounding_maximum for x, fit in zip(nearer, fits, strict=True)])
-    moved = maximum.bounds(replace(targets, likelihood=maximum.likelihood), level, method).limits
+    maximum = Maximum.joined(
+        [x or fit.bounding_maximum for x, fit in zip(nearer, fits, strict=True)]
+    )
+    moved = _search(maximum, replace(targets, likelihood=maximum.likelihood), level, method).limits
     stays = np.isclose(moved - found.estimate, found.limits - found.estimate, rtol=_SAME, atol=0)
     found.limits = np.where(stays, found.limits, targets.each(Quantity.extremes).T)
 

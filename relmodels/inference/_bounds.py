@@ -1,11 +1,13 @@
 """Bounds on targets: the one place where a method is chosen."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
 
 from relmodels.common._arrays import Array, quietly
+from relmodels.inference._joint import JointLikelihood, join_optima
 from relmodels.inference._likelihood import Likelihood
 from relmodels.inference._limits import Bounds, Level, name_methods, named
 from relmodels.inference._profile import Statistic, direct_limits, searched_limits
@@ -53,6 +55,21 @@ class Maximum:
 
     def __init__(self, likelihood: Likelihood, optimum: Optimum) -> None:
         self.likelihood, self.optimum = likelihood, optimum
+
+    @staticmethod
+    def joined(maxima: Sequence["Maximum"]) -> "Maximum":
+        """Of independent samples."""
+        if len(maxima) == 1:
+            return maxima[0]
+        joint = JointLikelihood([each.likelihood for each in maxima])
+        return Maximum(joint, join_optima(joint, [each.optimum for each in maxima]))
+
+    def parts(self) -> list["Maximum"]:
+        """The reverse of ``joined``, down to each cause of failure."""
+        if not isinstance(self.likelihood, JointLikelihood):
+            return [self]
+        pairs = zip(self.likelihood.parts, self.likelihood.optima(self.optimum), strict=True)
+        return [part for pair in pairs for part in Maximum(*pair).parts()]
 
     @cached_property
     @quietly
@@ -154,11 +171,18 @@ class Maximum:
             limits[chosen] = searched_limits(targets[chosen], statistic, psi, se, critical[chosen])
         return limits
 
-    def limits_at(self, targets: Targets, critical: Array, corrected: bool = False) -> Array:
-        """psi where each target's statistic, r* if ``corrected``, is its own ``critical``."""
+    def limits_at(
+        self, targets: Targets, critical: Array, corrected: bool = False, ways: Array | None = None
+    ) -> Array:
+        """psi where each target's statistic, r* if ``corrected``, is its own ``critical``.
+
+        ``ways`` are the directions in which to start, for a psi that may be flat at the estimate.
+        """
         found, statistic = self.estimates(targets), self._corrected if corrected else self._plain
+        if ways is not None:
+            found.directions = ways
         limits = self._solve(found, statistic, np.arange(len(targets)), critical)
-        return np.where(found.psi_se == 0, found.psi, limits)
+        return np.where((found.psi_se == 0) & (ways is None), found.psi, limits)
 
 
 @quietly

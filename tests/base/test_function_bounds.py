@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from benchmarks import systems
 from numpy.testing import assert_allclose
 from reference import maximise
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import relmodels as rm
 
@@ -71,6 +72,47 @@ def test_a_series_systems_profile_agrees_with_a_direct_maximisation():
 def test_a_function_without_bounds_is_refused(function, message):
     with pytest.raises(rm.DataError, match=message):
         rm.bounds(function, rm.Weibull(FIRST).fit())
+
+
+@pytest.mark.parametrize(
+    ("groups", "seed", "side"),
+    [
+        *[([1, 1], seed, "upper") for seed in (48, 54)],
+        *[([2, 2], seed, "upper") for seed in (21, 23, 44, 65)],
+        *[([2], seed, "lower") for seed in (2, 67)],
+    ],
+)
+def test_a_part_that_counts_for_little_at_the_estimate_can_set_the_bound(groups, seed, side):
+    found, on_a_grid = systems.profile_limits(groups, seed, side)
+    assert_allclose(found, on_a_grid, rtol=0.02)  # the first ridge alone is 30% or more off
+
+
+@pytest.mark.parametrize("method", ["auto", "profile"])
+@pytest.mark.parametrize("last", [331, 690])  # at 690 its chance is under 1e-40, and has no slope
+def test_a_series_system_claims_no_more_than_its_least_known_part(last, method):
+    known = rm.Weibull(np.linspace(150, 950, 18)).fit()
+    other = rm.Weibull([last, 700, 723, *[730] * 6], status=[1] * 3 + [0] * 6).fit()
+    ages = [50, 200, 500, 620]
+    system = rm.bounds(
+        lambda a, b: a.reliability(ages) * b.reliability(ages), known, other, method=method
+    )
+    for part in (known, other):
+        own = part.bounds("reliability", ages, method=method)
+        assert (system.lower.to_numpy() <= own.lower.to_numpy() + 1e-7).all()
+
+
+def test_a_function_may_fail_far_from_the_estimate():
+    def b10(fit):
+        return optimize.brentq(lambda t: fit.cdf(t) - 0.1, 0.5, 1e4)
+
+    fit = rm.Weibull(FIRST).fit()
+    assert_allclose(ends(rm.bounds(b10, fit)), ends(fit.bounds("quantile", 0.1)), rtol=1e-5)
+
+
+def test_a_function_may_return_the_same_array_each_time():
+    fit, out = rm.Weibull(FIRST).fit(), np.empty(2)
+    found = rm.bounds(lambda f: np.positive(f.cdf([30, 60]), out=out), fit)
+    assert_allclose(ends(found), ends(fit.bounds("cdf", [30, 60])), rtol=1e-5)
 
 
 def in_parallel(count, chance):

@@ -186,8 +186,8 @@ STACKED = {
         rm.Weibull.from_params(shape=2, scale=100).mttf(age=60),
         own(rm.Weibull, complete(draw(WEIBULL, 10)), "mttf", 0, age=60),
     ),
-    "Two parts in series; 6 and about 7 failures": series,
-    "The ratio of two B10 lives; 8 and 7 failures": ratio,
+    "r* alone: two parts in series; 6 and about 7 failures": series,
+    "r* alone: the ratio of two B10 lives; 8 and 7 failures": ratio,
     "A coefficient of the shape; two vendors, 10 units each": lambda draw: shape_covariate(
         draw, False
     ),
