@@ -222,7 +222,7 @@ def _solve(
         exact = _exact(maximum, function, level) if method in ("auto", "exact") else None
         if exact is None:
             if method != "wald":
-                targets.stretches = _stretches(plain, theta, index)
+                targets.stretch = _stretch(targets, plain, theta, index)
             found = _search(maximum, targets, level, method)
             _open_at_parameter_bounds(found, fits, targets, level, method)
         else:
@@ -231,13 +231,15 @@ def _solve(
     return found
 
 
-def _stretches(plain: Estimates, theta: Array, index: pd.Index) -> Array | None:
+def _stretch(
+    targets: FunctionTargets, plain: Estimates, theta: Array, index: pd.Index
+) -> Callable[..., Array] | None:
     """Longer steps for values that have lost digits: a second difference errs by noise / step**2.
 
     The noise is what a cubic leaves at near points. Even ones could keep in step with the rounding.
     """
-    targets, nudges = plain.targets, np.sqrt([1, 2, 3, 5, 7, 11, 13, 17, 19])
-    near = np.array([targets.psi(theta + _NUDGE * x * plain.directions) for x in nudges])
+    nudges = np.sqrt([1, 2, 3, 5, 7, 11, 13, 17, 19])
+    near = np.array([plain.targets.psi(theta + _NUDGE * x * plain.directions) for x in nudges])
     residuals = linalg.null_space(np.vander(nudges, 4).T).T @ (near - near[0])
     noise = np.nan_to_num(np.sqrt(np.mean(residuals**2, axis=0)) / plain.psi_se)
     if (is_rough := noise > _NOISIEST).any():
@@ -248,8 +250,17 @@ def _stretches(plain: Estimates, theta: Array, index: pd.Index) -> Array | None:
         )
     if targets.likelihood.box is not None or not targets.likelihood.is_regular:
         return None  # a long step could cross an edge or a kink
-    noise *= np.linalg.norm(plain.directions, axis=1)
-    return np.clip(np.sqrt(noise / _USUAL_NOISE), 1, _LONGEST_STRETCH)
+    excess = noise * np.linalg.norm(plain.directions, axis=1) / _USUAL_NOISE
+
+    def stretch(at: Array, values: Array) -> Array:  # a chance regains its digits as it leaves 1
+        distance = np.fmax(abs(values - plain.value[at]) / plain.se[at], 1)
+        return np.clip(np.sqrt(excess[at] / distance), 1, _LONGEST_STRETCH)
+
+    each = theta.repeat(len(targets), axis=0)
+    short, long = (replace(targets, stretch=x).derivatives(each)[1] for x in (None, stretch))
+    error = np.linalg.norm(long - short, axis=1) / np.linalg.norm(short, axis=1)
+    excess[~(error < 1e-6 + noise / _NUDGE)] = 0  # too sharply curved for long steps
+    return stretch
 
 
 def _search(maximum: Maximum, targets: FunctionTargets, level: Level, method: str) -> Bounds:

@@ -13,7 +13,6 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._limits import Bounds, Level
 from relmodels.inference._targets import FunctionTargets
-from relmodels.numerics._calculus import solve_increasing
 from relmodels.numerics._newton import dot
 
 _BEYOND = 2.0  # added to the critical value: room for r*, and for a probe's being off the profile
@@ -22,17 +21,15 @@ _LEAST_SHARE = 0.01  # of the variance: a part with less is held
 
 
 def _probes(part: Maximum, root: float) -> Array:
-    """Rows of theta, both ways along uncorrelated axes, at which r is about ``root``."""
+    """Rows of theta, both ways along uncorrelated axes, at which r is just under ``root``."""
     mle = part.optimum
     axes = np.linalg.inv(np.linalg.cholesky(-mle.hessian[0]))
     axes = np.vstack([axes, -axes])
-
-    def excess(x: Array, rows: Array) -> Array:
-        value = part.likelihood.values(mle.theta + np.exp(x)[:, None] * axes[rows], 0 * rows)
-        return np.log(np.nan_to_num(2 * (mle.value - value), nan=np.inf) / root**2) / 2
-
-    x = solve_increasing(excess, np.full(len(axes), np.log(root)), 4, 0.05)
-    return mle.theta + np.exp(np.nan_to_num(x, nan=0, posinf=4))[:, None] * axes
+    reach, samples = np.full((len(axes), 1), 0.1), np.zeros(len(axes), int)
+    for factor in 16 ** (0.5 ** np.arange(9)):  # from within, as the likelihood may end just beyond
+        value = part.likelihood.values(mle.theta + factor * reach * axes, samples)
+        reach[2 * (mle.value - value) < root**2] *= factor
+    return mle.theta + reach * axes
 
 
 class _Parts:

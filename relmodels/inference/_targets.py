@@ -200,7 +200,7 @@ class FunctionTargets(Targets):
 
     function: Callable[[Array], Array]
     blocks: Sequence[slice] = ()  # the coordinates of each independent fit
-    stretches: Array | None = None  # of the steps, by ``at``: longer for a value with few digits
+    stretch: Callable[[Array, Array], Array] | None = None  # of the steps, by ``at`` and the value
 
     def _values(self, *coordinates: Array) -> Array:
         theta = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
@@ -226,8 +226,9 @@ class FunctionTargets(Targets):
 
     def derivatives(self, theta: Array, second: bool = False) -> Derivatives:
         steps = self.likelihood.theta_steps(theta)
-        if self.stretches is not None:
-            steps = [step * self.stretches[self.at.astype(int)] for step in steps]
+        if self.stretch is not None:
+            factors = self.stretch(self.at.astype(int), self.natural(self.psi(theta)))
+            steps = [step * factors for step in steps]
         has_blocks = second and len(self.blocks) >= _FEWEST_BLOCKS
         if has_blocks and (found := self._by_blocks(theta, steps)) is not None:
             return found

@@ -78,13 +78,14 @@ def test_a_function_without_bounds_is_refused(function, message):
     ("groups", "seed", "side"),
     [
         *[([1, 1], seed, "upper") for seed in (48, 54)],
+        ([1] * 5, 10_000, "upper"),
         *[([2, 2], seed, "upper") for seed in (21, 23, 44, 65)],
-        *[([2], seed, "lower") for seed in (2, 67)],
+        *[([2], seed, "lower") for seed in (2, 67, 10_085, 10_141)],
     ],
 )
 def test_a_part_that_counts_for_little_at_the_estimate_can_set_the_bound(groups, seed, side):
     found, on_a_grid = systems.profile_limits(groups, seed, side)
-    assert_allclose(found, on_a_grid, rtol=0.02)  # the first ridge alone is 30% or more off
+    assert_allclose(found, on_a_grid, rtol=0.02)
 
 
 @pytest.mark.parametrize("method", ["auto", "profile"])
@@ -129,6 +130,14 @@ def test_a_reliability_near_1_has_the_bounds_of_the_chance_of_failing(count, cha
     expected = rm.bounds(failing, *fits)  # which loses no digits
     found = rm.bounds(lambda *parts: 1 - failing(*parts), *fits)
     assert_allclose(1 - found[["upper", "lower"]], expected[["lower", "upper"]], rtol=1e-4)
+
+
+@pytest.mark.parametrize("units", [1, 100])
+def test_a_chance_of_failing_that_runs_steeply_to_1_has_its_fits_own_bound(units):
+    fit = rm.Weibull(SECOND).fit()
+    ages = fit.quantile(1 - np.geomspace(1e-8, 1e-6, 5))
+    found = rm.bounds(lambda f: units * f.cdf(ages), fit, side="lower").lower / units
+    assert_allclose(found, fit.bounds("cdf", ages, side="lower").lower, rtol=1e-4)
 
 
 def test_a_value_with_too_few_digits_to_search_has_only_wald_bounds():

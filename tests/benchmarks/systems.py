@@ -124,8 +124,8 @@ def misses(groups, side, samples):
 
 
 if __name__ == "__main__":
-    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     work = [delayed(coverage)(name, samples) for name in DESIGNS]
-    work += [delayed(misses)(*system, samples // 10) for system in SYSTEMS]
+    work += [delayed(misses)(*system, samples // 5) for system in SYSTEMS]
     for line in Parallel(-1, return_as="generator")(work):
         print(line, flush=True)
