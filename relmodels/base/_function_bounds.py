@@ -223,7 +223,7 @@ def _solve(
         if exact is None:
             if method != "wald":
                 targets.stretch = _stretch(targets, plain, theta, index)
-            found = _search(maximum, targets, level, method)
+            found = _search(maxima, targets, level, method)
             _open_at_parameter_bounds(found, fits, targets, level, method)
         else:
             found = Bounds(values, plain.se, exact, named("exact", len(values)))
@@ -263,10 +263,12 @@ def _stretch(
     return stretch
 
 
-def _search(maximum: Maximum, targets: FunctionTargets, level: Level, method: str) -> Bounds:
+def _search(maxima: list[Maximum], targets: FunctionTargets, level: Level, method: str) -> Bounds:
+    maximum = Maximum.joined(maxima)
+    targets = replace(targets, likelihood=maximum.likelihood)
     found = maximum.bounds(targets, level, method)
     if method != "wald":
-        widen_to_parts(found, maximum, targets, level)
+        widen_to_parts(found, maxima, targets, level)
     return found
 
 
@@ -277,10 +279,8 @@ def _open_at_parameter_bounds(
     nearer = [fit.with_tighter_bound() for fit in fits]
     if method == "wald" or not any(nearer):
         return
-    maximum = Maximum.joined(
-        [x or fit.bounding_maximum for x, fit in zip(nearer, fits, strict=True)]
-    )
-    moved = _search(maximum, replace(targets, likelihood=maximum.likelihood), level, method).limits
+    maxima = [x or fit.bounding_maximum for x, fit in zip(nearer, fits, strict=True)]
+    moved = _search(maxima, targets, level, method).limits
     stays = np.isclose(moved - found.estimate, found.limits - found.estimate, rtol=_SAME, atol=0)
     found.limits = np.where(stays, found.limits, targets.each(Quantity.extremes).T)
 

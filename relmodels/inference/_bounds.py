@@ -64,13 +64,6 @@ class Maximum:
         joint = JointLikelihood([each.likelihood for each in maxima])
         return Maximum(joint, join_optima(joint, [each.optimum for each in maxima]))
 
-    def parts(self) -> list["Maximum"]:
-        """The reverse of ``joined``, down to each cause of failure."""
-        if not isinstance(self.likelihood, JointLikelihood):
-            return [self]
-        pairs = zip(self.likelihood.parts, self.likelihood.optima(self.optimum), strict=True)
-        return [part for pair in pairs for part in Maximum(*pair).parts()]
-
     @cached_property
     @quietly
     def covariance(self) -> Array:
