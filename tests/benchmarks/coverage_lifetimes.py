@@ -17,7 +17,6 @@ import relmodels as rm
 from relmodels.data._lifetimes import Lifetimes
 from relmodels.distributions._series import Series
 from relmodels.inference._bounds import Maximum
-from relmodels.inference._joint import JointLikelihood, join_optima
 from relmodels.inference._limits import Level
 from relmodels.inference._parameters import Design
 from relmodels.inference._targets import Quantity, RowTargets, linked_value
@@ -89,9 +88,7 @@ def own(model, data, which="quantile", at=0.1, age=0.0):
 def joined(first, second):
     """Two Weibull fits to each pair of samples."""
     kept = np.intersect1d(fitted(rm.Weibull, first)[0], fitted(rm.Weibull, second)[0])
-    parts = [fitted(rm.Weibull, data[kept])[1] for data in (first, second)]
-    joint = JointLikelihood([part.likelihood for part in parts])
-    return Maximum(joint, join_optima(joint, [part.optimum for part in parts]))
+    return Maximum.joined([fitted(rm.Weibull, data[kept])[1] for data in (first, second)])
 
 
 FAMILY = rm.Weibull._specify().family
