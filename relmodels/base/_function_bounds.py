@@ -223,7 +223,7 @@ def _solve(
         if exact is None:
             if method != "wald":
                 targets.stretch = _stretch(targets, plain, theta, index)
-            found = _search(maxima, targets, level, method)
+            found = _search(maximum, targets, level, method)
             _open_at_parameter_bounds(found, fits, targets, level, method)
         else:
             found = Bounds(values, plain.se, exact, named("exact", len(values)))
@@ -263,12 +263,11 @@ def _stretch(
     return stretch
 
 
-def _search(maxima: list[Maximum], targets: FunctionTargets, level: Level, method: str) -> Bounds:
-    maximum = Maximum.joined(maxima)
+def _search(maximum: Maximum, targets: FunctionTargets, level: Level, method: str) -> Bounds:
     targets = replace(targets, likelihood=maximum.likelihood)
     found = maximum.bounds(targets, level, method)
     if method != "wald":
-        widen_to_parts(found, maxima, targets, level)
+        widen_to_parts(found, maximum, targets, level)
     return found
 
 
@@ -280,7 +279,7 @@ def _open_at_parameter_bounds(
     if method == "wald" or not any(nearer):
         return
     maxima = [x or fit.bounding_maximum for x, fit in zip(nearer, fits, strict=True)]
-    moved = _search(maxima, targets, level, method).limits
+    moved = _search(Maximum.joined(maxima), targets, level, method).limits
     stays = np.isclose(moved - found.estimate, found.limits - found.estimate, rtol=_SAME, atol=0)
     found.limits = np.where(stays, found.limits, targets.each(Quantity.extremes).T)
 

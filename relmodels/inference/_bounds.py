@@ -53,8 +53,10 @@ class Estimates:
 class Maximum:
     """A likelihood with its optimum in each sample: all that bounds need."""
 
-    def __init__(self, likelihood: Likelihood, optimum: Optimum) -> None:
-        self.likelihood, self.optimum = likelihood, optimum
+    def __init__(
+        self, likelihood: Likelihood, optimum: Optimum, parts: Sequence["Maximum"] = ()
+    ) -> None:
+        self.likelihood, self.optimum, self.parts = likelihood, optimum, parts
 
     @staticmethod
     def joined(maxima: Sequence["Maximum"]) -> "Maximum":
@@ -62,7 +64,7 @@ class Maximum:
         if len(maxima) == 1:
             return maxima[0]
         joint = JointLikelihood([each.likelihood for each in maxima])
-        return Maximum(joint, join_optima(joint, [each.optimum for each in maxima]))
+        return Maximum(joint, join_optima(joint, [each.optimum for each in maxima]), maxima)
 
     @cached_property
     @quietly

@@ -35,11 +35,11 @@ def _probes(part: Maximum, root: float) -> Array:
 class _Parts:
     """Some of a joint maximum's parts are freed, and the rest are held at their estimates."""
 
-    def __init__(self, parts: Sequence[Maximum], targets: FunctionTargets, corrected: bool) -> None:
-        self.parts, self.targets, self.corrected = parts, targets, corrected
-        self.maximum = Maximum.joined(parts)
-        self.owners = np.repeat(range(len(self.parts)), [x.likelihood.size for x in parts])
-        self._held = targets.likelihood.to_params(self.maximum.optimum.theta)[0]
+    def __init__(self, maximum: Maximum, targets: FunctionTargets, corrected: bool) -> None:
+        self.maximum, self.parts = maximum, maximum.parts
+        self.targets, self.corrected = targets, corrected
+        self.owners = np.repeat(range(len(self.parts)), [x.likelihood.size for x in self.parts])
+        self._held = targets.likelihood.to_params(maximum.optimum.theta)[0]
 
     def _values(self, free: Array, own: Array) -> Array:
         params = self._held.copy()
@@ -78,15 +78,13 @@ class _Parts:
 
 
 @quietly
-def widen_to_parts(
-    found: Bounds, parts: Sequence[Maximum], targets: FunctionTargets, level: Level
-) -> None:
+def widen_to_parts(found: Bounds, maximum: Maximum, targets: FunctionTargets, level: Level) -> None:
     """Move each limit out to any that a few parts give. A part is suspect if a probe passes it."""
-    if len(parts) < 2 or level.score <= 0:
+    if not maximum.parts or level.score <= 0:
         return
-    system = _Parts(parts, targets, any("rstar" in name for name in found.method))
+    system = _Parts(maximum, targets, any("rstar" in name for name in found.method))
     score = level.score + ("widened" in found.method) * targets.likelihood.widening
-    probes = [system.probe(part, score + _BEYOND) for part in range(len(parts))]
+    probes = [system.probe(part, score + _BEYOND) for part in range(len(maximum.parts))]
     for side, sign, limits in zip(("upper", "lower"), (-1, 1), found.limits, strict=True):
         outward = [np.where(np.isnan(values), -np.inf, sign * values) for _, values in probes]
         reach = np.array([values.max(axis=0) for values in outward])

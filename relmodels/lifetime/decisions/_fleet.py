@@ -84,11 +84,11 @@ def read_fleet(layout: Layout, exog: Any, usual_window: float, **given: Any) -> 
         per_row = {name: _in_order(values, labels) for name, values in per_row.items()}
     try:
         rows = read_rows(ages, None, "none", **per_row)
+        is_infinite = np.isinf(rows.columns["endog"])
+        rows.refuse(is_infinite, "endog", "is infinite", "Give each unit's age.")
     except DataError as error:
         error.args = (str(error).replace("'endog'", "'ages'"),)
         raise
-    rows.names["endog"] = rows.names["endog"].replace("endog", "ages")
-    rows.refuse(np.isinf(rows.columns["endog"]), "endog", "is infinite", "Give each unit's age.")
     source = Source(len(rows), rows.index)
     if frame is not None and isinstance(ages, pd.Series) and len(frame) > 1:
         exog = source.align(frame, "exog")
