@@ -133,7 +133,7 @@ def _distinct_results(function: Any, fits: Sequence[Curves]) -> list[Results]:
                 if isinstance(each, Model)
                 else "Use its own .bounds(), or fit a model such as Weibull or PowerLawProcess."
                 if hasattr(each, "bounds")
-                else "Pass what a model's .fit() returns; the function can name anything else."
+                else "Pass what a model's .fit() returns, and put known values in the function."
             )
             raise TypeError(
                 f"bounds takes the results of parametric fits; got {type(each).__name__}. {advice}"
@@ -149,7 +149,10 @@ def _distinct_results(function: Any, fits: Sequence[Curves]) -> list[Results]:
     for each in results:
         each._fit.need_likelihood("relmodels.bounds")
         if not np.isfinite(each._fit.params).all():
-            raise NoEstimateError("A fit has no failures, so it has no errors. Use its own bounds.")
+            raise NoEstimateError(
+                f"{each!r} has no failures, so it has no standard errors. Its own bounds still "
+                "apply: for a cautious figure, use its limit in the function as a known number."
+            )
     return results
 
 
@@ -204,7 +207,8 @@ def _solve(
         raise DataError(
             f"The function is flat, or not smooth, at the estimate (rows {listed(index[flat])}), "
             "so it has no bounds. It must use its own arguments, not the fits that they stand for, "
-            "and must not round or compare. Near a chance of 1, return the chance of failing."
+            "and must not round or compare. Leave out what is certain, such as survival to age 0. "
+            "Near a chance of 1, return the chance of failing."
         )
     blocks = spans([each.likelihood.size for each in maxima])
     targets = replace(targets, kinds=_scales(targets, theta, plain), blocks=blocks)

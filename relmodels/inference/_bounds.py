@@ -142,7 +142,12 @@ class Maximum:
         return np.where(reaches_edge, _OPEN, limits), name_methods(methods, level.side)
 
     def _solve(
-        self, found: Estimates, statistic: Statistic, points: Array, critical: Array
+        self,
+        found: Estimates,
+        statistic: Statistic,
+        points: Array,
+        critical: Array,
+        starts: Array | None = None,
     ) -> Array:
         """psi where the statistic of each of some targets is ``critical``."""
         targets, limits = found.targets[points], np.full(len(points), np.nan)
@@ -163,21 +168,30 @@ class Maximum:
         for kind in set(targets.kinds[left].tolist()):
             chosen = np.flatnonzero(left & (targets.kinds == kind))
             psi, se = found.psi[points[chosen]], found.psi_se[points[chosen]]
-            limits[chosen] = searched_limits(targets[chosen], statistic, psi, se, critical[chosen])
+            start = None if starts is None else starts[points[chosen]]
+            limits[chosen] = searched_limits(
+                targets[chosen], statistic, psi, se, critical[chosen], start
+            )
         return limits
 
     def limits_at(
-        self, targets: Targets, critical: Array, corrected: bool = False, ways: Array | None = None
+        self,
+        targets: Targets,
+        critical: Array,
+        corrected: bool = False,
+        starts: Array | None = None,
     ) -> Array:
         """psi where each target's statistic, r* if ``corrected``, is its own ``critical``.
 
-        ``ways`` are the directions in which to start, for a psi that may be flat at the estimate.
+        ``starts`` are rows of theta near the limits, for a psi that the estimate says little about.
         """
         found, statistic = self.estimates(targets), self._corrected if corrected else self._plain
-        if ways is not None:
-            found.directions = ways
-        limits = self._solve(found, statistic, np.arange(len(targets)), critical)
-        return np.where((found.psi_se == 0) & (ways is None), found.psi, limits)
+        if starts is not None:
+            found.directions = (starts - self.optimum.theta) / critical[:, None]
+            se = (targets.psi(starts) - found.psi) / critical
+            found.psi_se = np.where(np.isfinite(se), se, found.psi_se)
+        limits = self._solve(found, statistic, np.arange(len(targets)), critical, starts)
+        return np.where(found.psi_se == 0, found.psi, limits)
 
 
 @quietly

@@ -175,14 +175,20 @@ class _Path:
     """
 
     def __init__(
-        self, targets: Targets, statistic: Statistic, psi: Array, se: Array, critical: Array
+        self,
+        targets: Targets,
+        statistic: Statistic,
+        psi: Array,
+        se: Array,
+        critical: Array,
+        starts: Array | None,
     ) -> None:
         self.targets, self.statistic, self.psi, self.se = targets, statistic, psi, se.copy()
         self.has_planes = targets.quantities[targets.kinds[0]].plane is not None
         self.mle, self.last = statistic.mle[targets.samples], statistic.mle[targets.samples]
         self._margins, self._box = targets.likelihood.margins(), targets.likelihood.box
         self._least = np.where(self._margins > 0, self._margins, -np.inf)
-        self.last.theta = np.maximum(self.last.theta, self._least)
+        self.last.theta = np.maximum(self.last.theta if starts is None else starts, self._least)
         if self._margins.any():
             self._box = open_box(len(self._least)) if self._box is None else self._box.copy()
             self._box[0] = np.maximum(self._box[0], self._least)
@@ -386,7 +392,12 @@ class _Search:
 
 @quietly
 def searched_limits(
-    targets: Targets, statistic: Statistic, psi: Array, se: Array, critical: Array
+    targets: Targets,
+    statistic: Statistic,
+    psi: Array,
+    se: Array,
+    critical: Array,
+    starts: Array | None = None,
 ) -> Array:
     """As ``direct_limits``, by a bracketed search along the profile, for targets of one quantity.
 
@@ -395,7 +406,7 @@ def searched_limits(
     """
     if not len(targets):
         return np.zeros(0)
-    path, points = _Path(targets, statistic, psi, se, critical), np.arange(len(targets))
+    path, points = _Path(targets, statistic, psi, se, critical, starts), np.arange(len(targets))
     search, sign = _Search(path, critical), np.where(critical < 0, -1, 1)
     limits, rivals = search.limits(points), targets.likelihood.rival_starts()
     is_curve = targets.quantities[targets.kinds[0]].argument is not None

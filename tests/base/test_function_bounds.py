@@ -80,12 +80,49 @@ def test_a_function_without_bounds_is_refused(function, message):
         *[([1, 1], seed, "upper") for seed in (48, 54)],
         ([1] * 5, 10_000, "upper"),
         *[([2, 2], seed, "upper") for seed in (21, 23, 44, 65)],
+        ([2, 2, 2], 10_000, "upper"),
+        ([3, 3], 20_126, "upper"),
         *[([2], seed, "lower") for seed in (2, 67, 10_085, 10_141)],
     ],
 )
 def test_a_part_that_counts_for_little_at_the_estimate_can_set_the_bound(groups, seed, side):
     found, on_a_grid = systems.profile_limits(groups, seed, side)
     assert_allclose(found, on_a_grid, rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("groups", "seed"), [([2, 2], 50), ([1, 2], 16), ([3, 3], 57), ([3, 3], 76), ([3, 3], 78)]
+)
+def test_a_system_fails_at_least_as_often_as_each_of_its_groups(groups, seed):
+    system, group = systems.default_limits(groups, seed)
+    assert system > 0.98 * group
+
+
+def test_a_groups_search_keeps_to_its_own_ridge():
+    # The pair's r* is too uneven for Newton's method, and the first part has a ridge of its own.
+    times, entry = [80.8, 125.9, 169.4, 187.5], [0, 23.6, 27, 0]
+    first = rm.Weibull(times, status=[1, 1, 1, 0], entry=entry).fit()
+    second = rm.Normal([91, 118.1, 128.3, 132.2, 139, 151.3], status=[1] * 5 + [0]).fit()
+    third = rm.Weibull(FIRST).fit()
+    pair = rm.bounds(lambda a, b: a.cdf(10) * b.cdf(10), first, second, side="upper")
+    system = rm.bounds(
+        lambda a, b, c: a.cdf(10) * (b.cdf(10) + c.cdf(1)), first, second, third, side="upper"
+    )
+    assert system.upper[0] > 0.98 * pair.upper[0]
+
+
+def test_a_probe_keeps_to_the_shapes_that_a_weibull3_allows():
+    lives = np.sort(20 + 100 * np.random.default_rng([3, 33]).weibull(2.5, 40))
+    fit = rm.Weibull3(np.minimum(lives, lives[28]), status=lives <= lives[28]).fit()
+    alone = rm.bounds(lambda a: a.reliability(45), fit)
+    beside = rm.bounds(lambda a, _: a.reliability(45), fit, rm.Weibull(FIRST).fit())
+    assert_allclose(ends(beside), ends(alone), rtol=1e-4)
+
+
+def test_a_fit_with_no_failures_is_named():
+    fits = rm.Weibull(FIRST).fit(), rm.Poisson([0], exposure=[1000]).fit()
+    with pytest.raises(rm.NoEstimateError, match=r"Poisson.*has no failures"):
+        rm.bounds(lambda a, b: a.reliability(30) * b.reliability(30), *fits)
 
 
 @pytest.mark.parametrize("method", ["auto", "profile"])

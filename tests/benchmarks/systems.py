@@ -1,7 +1,8 @@
 """Bounds on functions of several fits: python tests/benchmarks/systems.py [samples]
 
 First their coverage, as lower / upper, with the median of each bound over the truth. Then how often
-a system's profile bound falls short of the true one, which is found on a grid.
+a system's profile bound falls short of the true one, which is found on a grid. Last, how often its
+default bound claims less chance of failing than that of one of its groups.
 """
 
 import sys
@@ -48,6 +49,14 @@ DESIGNS = {
     "Two such pairs in series; 4 to 10 failures": (
         partial(failing, [2, 2], 30),
         [(2, 100, 12, 10), (1.5, 150, 12, 5), (2.5, 80, 10, 4), (1.2, 200, 15, 6)],
+    ),
+    "The same; a pair with 3 failures each, and a better pair with 50": (
+        partial(failing, [2, 2], 10),
+        [(2, 100, 10, 3)] * 2 + [(2, 200, 100, 50)] * 2,
+    ),
+    "Three in parallel with 3 or 4 failures each, in series with one with 25": (
+        partial(failing, [3, 1], 25),
+        [(1.6, 90, 8, 3), (2.4, 70, 11, 4), (1.3, 120, 7, 3), (2.2, 700, 60, 25)],
     ),
     "The ratio of two B10 lives; 8 and 7 failures": (ratio, [(2, 100, 8, 8), (3, 120, 15, 7)]),
 }
@@ -103,29 +112,59 @@ def profile_limits(groups, seed, side="upper"):
     return found[side].iloc[0], -np.expm1(-sign * reduce(best_sum, hazards)[-1])
 
 
+def default_limits(groups, seed):
+    """The upper limit of groups in series, only some well known, and the widest of the groups'."""
+    rng, fits = np.random.default_rng([77, seed]), []
+    t = rng.choice([50, 150, 300])
+    for count in groups:
+        span = rng.choice([(3, 5), (3, 5), (10, 40)])
+        for _ in range(count):
+            failures = rng.integers(*span)
+            lives = 1000 * rng.weibull(rng.uniform(1, 4), failures + rng.integers(3, 15))
+            fits.append(to_failure(lives, failures).fit())
+
+    def upper(groups, fits):
+        return rm.bounds(partial(failing, groups, t), *fits, side="upper").upper.iloc[0]
+
+    each = zip(groups, np.cumsum(groups), strict=True)
+    return upper(groups, fits), max(upper([n], fits[end - n : end]) for n, end in each)
+
+
 SYSTEMS = [
     *[([1] * count, "upper") for count in (2, 5, 10)],
     *[([count], "lower") for count in (2, 5)],
-    *[(groups, "upper") for groups in ([1, 2], [2, 2, 2])],
+    *[(groups, "upper") for groups in ([1, 2], [2, 2, 2], [3, 3])],
 ]
 
 
-def misses(groups, side, samples):
+def off_the_grid(groups, side, seed):
+    limits = profile_limits(groups, seed, side)
+    return max(limits) / min(limits) - 1
+
+
+def short_of_a_group(groups, seed):
+    system, group = default_limits(groups, seed)
+    return group / system - 1
+
+
+def misses(samples, error, *system):
     errors = []
-    for seed in range(10_000, 10_000 + samples):
+    for seed in range(50_000, 50_000 + samples):
         try:
             with np.errstate(divide="ignore"):
-                limits = profile_limits(groups, seed, side)
-            errors.append(max(limits) / min(limits) - 1)
+                errors.append(error(*system, seed))
         except rm.DataError:  # a chance of 0 or 1, to all its digits
             continue
     share = np.mean(np.array(errors) > 0.02)
-    return f"| {groups} | {side} | {len(errors)} | {share:.1%} | {max(errors):.0%} |"
+    return f"| {error.__name__} | {system} | {len(errors)} | {share:.1%} | {max(errors):.0%} |"
 
 
 if __name__ == "__main__":
     samples = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     work = [delayed(coverage)(name, samples) for name in DESIGNS]
-    work += [delayed(misses)(*system, samples // 5) for system in SYSTEMS]
+    work += [delayed(misses)(samples // 5, off_the_grid, *system) for system in SYSTEMS]
+    work += [
+        delayed(misses)(samples // 5, short_of_a_group, x) for x in ([1, 2], [2, 2, 2], [3, 3])
+    ]
     for line in Parallel(-1, return_as="generator")(work):
         print(line, flush=True)
