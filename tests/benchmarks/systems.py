@@ -2,7 +2,7 @@
 
 First their coverage, as lower / upper, with the median of each bound over the truth. Then how often
 a system's profile bound falls short of the true one, which is found on a grid. Last, how often its
-default bound claims less chance of failing than that of one of its groups.
+default bound claims less chance of failing than that of one of its groups. It takes about an hour.
 """
 
 import sys
