@@ -16,6 +16,7 @@ from relmodels.common._arrays import Array, quietly
 from relmodels.inference._bounds import Maximum
 from relmodels.inference._limits import Bounds, Level
 from relmodels.inference._targets import FunctionTargets
+from relmodels.numerics._newton import open_box
 
 _BEYOND = 2.0  # added to the critical value: room for r*, and for a probe's being off the profile
 _FEW = 4  # the most groups to suspect, and the most parts in one
@@ -30,7 +31,7 @@ def _probes(part: Maximum, root: float) -> Array:
     axes = np.linalg.inv(np.linalg.cholesky(-mle.hessian[0]))
     axes = np.vstack([axes, -axes])
     reach, samples = np.full((len(axes), 1), 0.1), np.zeros(len(axes), int)
-    box = (-np.inf, np.inf) if part.likelihood.box is None else part.likelihood.box
+    box = open_box(part.likelihood.size) if part.likelihood.box is None else part.likelihood.box
     for factor in 16 ** (0.5 ** np.arange(9)):  # from within, as the likelihood may end just beyond
         value = part.likelihood.values(np.clip(mle.theta + factor * reach * axes, *box), samples)
         reach[2 * (mle.value - value) < root**2] *= factor
@@ -83,9 +84,9 @@ class _Parts:
         """Groups whose probes pass some limits furthest: each with those rows, and theta there."""
         ways = np.array([np.fmax(sign * x, -np.inf).argmax(axis=0) for x in self._alone])
         moves = {x: sign * (self._probed(x, ways) - self._estimate) for x in self._groups}
-        table = np.array(list(moves.values()))
+        table, to_limits = np.array(list(moves.values())), sign * (limits - self._estimate)
         for row, group in zip(table, moves, strict=True):
-            least = [sign * (limits - self._estimate)]
+            least = [to_limits]
             if len(group) > 1:  # parts have a ridge together if their moves more than add up
                 least += [moves[x,] + moves[tuple(y for y in group if y != x)] for x in group]
             row[~(row > np.fmax.reduce(least))] = -np.inf

@@ -95,14 +95,18 @@ def best_sum(first, second):
     return np.where(left >= 0, first[left] + second, -np.inf).max(axis=1)
 
 
+def random_part(rng, failures):
+    lives = 1000 * rng.weibull(rng.uniform(1, 4), failures + rng.integers(3, 15))
+    return to_failure(lives, failures)
+
+
 def profile_limits(groups, seed, side="upper"):
     """For a system of random, small samples: our limit on its chance of failing, and the grid's."""
     rng, sign = np.random.default_rng(seed), 1 if side == "upper" else -1
     t, fits, logs = rng.choice([50, 150, 300] if sign > 0 else [700, 1000]), [], []
     for _ in range(sum(groups)):
         failures = rng.integers(3, rng.choice([6, 20]))
-        lives = 1000 * rng.weibull(rng.uniform(1, 4), failures + rng.integers(3, 15))
-        fits.append((model := to_failure(lives, failures)).fit())
+        fits.append((model := random_part(rng, failures)).fit())
         logs.append(sign * np.log(-np.expm1(-np.exp(hazard_limits(model, failures, t, sign)))))
     hazards = [
         -sign * np.log1p(-np.exp(sign * reduce(best_sum, group)))
@@ -118,10 +122,7 @@ def default_limits(groups, seed):
     t = rng.choice([50, 150, 300])
     for count in groups:
         span = rng.choice([(3, 5), (3, 5), (10, 40)])
-        for _ in range(count):
-            failures = rng.integers(*span)
-            lives = 1000 * rng.weibull(rng.uniform(1, 4), failures + rng.integers(3, 15))
-            fits.append(to_failure(lives, failures).fit())
+        fits += [random_part(rng, rng.integers(*span)).fit() for _ in range(count)]
 
     def upper(groups, fits):
         return rm.bounds(partial(failing, groups, t), *fits, side="upper").upper.iloc[0]
